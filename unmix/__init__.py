@@ -1,0 +1,3 @@
+"""Hyperspectral unmixing with bSDMM."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Cubes, tables, result files and checkpoints."""

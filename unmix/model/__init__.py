@@ -1,0 +1,1 @@
+"""Unmixing: the fidelity term, constraints, starts, fractions, scores and simulation."""

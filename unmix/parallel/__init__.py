@@ -1,0 +1,1 @@
+"""Strips of rows, and the processes and threads that share them."""
