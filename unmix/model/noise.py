@@ -1,0 +1,53 @@
+"""Each band's noise, as the part of it that the other bands cannot predict."""
+
+import numpy as np
+
+from unmix.arrays import Array
+
+_PIXELS_PER_PREDICTOR = 3
+_FLOOR = 1e-6  # of a band's own size: below this is rounding
+_SUSPECT = 0.01  # of the median noise: a band this predictable was computed from others
+
+
+def estimate_noise(sample: Array) -> Array:
+    """Positive standard deviations (bands,) from pixels (n, bands), by multiple regression.
+
+    Constant bands, and bands interpolated from others, say nothing about their noise. They get
+    that of their neighbours, so that weights of one over the variance stay sensible.
+    """
+    pixels, bands = sample.shape
+    mean = sample.mean(axis=0)
+    scatter = np.zeros((bands, bands))
+    for block in np.array_split(sample, 1 + pixels // 2048):
+        centred = block - mean
+        scatter += centred.T @ centred
+    spread = np.sqrt(np.diag(scatter))
+    size = np.sqrt(mean**2 + spread**2 / pixels)
+    varying = np.flatnonzero(spread > 1e-12 * size * np.sqrt(pixels))
+    if not varying.size:
+        return np.full(bands, _FLOOR * size.max() or 1.0)
+
+    correlation = scatter[np.ix_(varying, varying)] / np.outer(spread[varying], spread[varying])
+    # A copied band would predict its original perfectly.
+    original = ~np.tril(correlation > 1 - 1e-12, -1).any(axis=1)
+    known = varying[original]
+    noise = spread[known] * _unexplained(correlation[np.ix_(original, original)], pixels)
+    if known.size == 1 < varying.size:
+        noise = np.zeros(1)  # one spectrum at varying brightness, without noise
+    noise = np.maximum(noise, _FLOOR * size[known])
+    relative = noise / size[known]
+    trusted = (relative > _SUSPECT * np.median(relative)) | (noise > _SUSPECT * np.median(noise))
+    return np.asarray(np.interp(np.arange(bands), known[trusted], noise[trusted]))
+
+
+def _unexplained(correlation: Array, pixels: int) -> Array:
+    """Each band's residual per degree of freedom, as a share of its root sum of squares."""
+    bands = len(correlation)
+    # With few pixels, many predictors would fit the noise too; use interleaved sets of bands.
+    sets = -(-bands // max(2, pixels // _PIXELS_PER_PREDICTOR))
+    share = np.empty(bands)
+    for first in range(sets):
+        part = correlation[first::sets, first::sets]
+        inverse = np.linalg.inv(part + 1e-13 * len(part) * np.eye(len(part)))
+        share[first::sets] = 1 / np.abs(np.diag(inverse)) / max(pixels - len(part), 1)
+    return np.sqrt(share)
