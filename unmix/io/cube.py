@@ -122,7 +122,7 @@ class Cube:
         return self._source.mapped()
 
     def blocks(self, rows: range, max_bytes: int = BLOCK_BYTES) -> Iterator[range]:
-        """Runs that cover `rows`: at most `max_bytes` or one row each, and whole chunks if they fit."""
+        """Runs that cover `rows`: at most `max_bytes` or one row, and whole chunks if they fit."""
         step = max(1, max_bytes // (self.bands * self.cols * self.dtype.itemsize))
         height = self._source.chunks[0]
         period = max(height, step - step % height)

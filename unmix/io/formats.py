@@ -28,7 +28,7 @@ def open_cube(
 ) -> Cube:
     """Open a cube lazily, in any supported format.
 
-    For MAT, NPY, NPZ, HDF5 and netCDF files, `variable` names the array; `axes` gives its order,
+    For MAT, NPY, NPZ, HDF5 and netCDF-4 files, `variable` names the array; `axes` gives its order,
     out of `rows`, `cols`, `bands` and `pixels`; and `shape` the rows and columns behind `pixels`.
     """
     names = axes.replace(",", " ").split() if isinstance(axes, str) else axes
@@ -47,8 +47,8 @@ def _open(path: Path, request: Request) -> Cube:
         return cube
     if request.variable or request.axes or request.shape:
         raise InputError(
-            f"{path}: `variable`, `axes` and `shape` are for MAT, NPY, NPZ, HDF5 and netCDF files. "
-            "This file gives its own layout, so leave them out."
+            f"{path}: `variable`, `axes` and `shape` are for MAT, NPY, NPZ, HDF5 and netCDF-4 "
+            "files. This file gives its own layout, so leave them out."
         )
     if is_header(path):
         return _open_header(read_header(path))

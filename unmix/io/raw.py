@@ -23,7 +23,7 @@ DAMAGED = "The file is damaged or cut short; copy or download it again."
 
 @dataclass(frozen=True, eq=False)
 class RawArray:
-    """A C-ordered array of two or three axes that starts at byte `offset` of an open file.
+    """A C-ordered array of up to three axes that starts at byte `offset` of an open file.
 
     Slices are read, not mapped, so that the file's pages never count as the process's memory.
     """
@@ -38,6 +38,10 @@ class RawArray:
 
     def __getitem__(self, box: tuple[slice, ...]) -> Array:
         spans = [range(size)[part] for size, part in zip(self.shape, box, strict=True)]
+        if len(spans) < 2:
+            out = np.empty(self.shape, self.dtype)
+            self._fill(out, self.offset)
+            return np.asarray(out[box])
         outer, middle = spans[:2]
         out = np.empty((len(outer), len(middle), *self.shape[2:]), self.dtype)
         strides = self._strides()

@@ -14,7 +14,6 @@ from unmix.io.cube import BLOCK_BYTES, Cube
 from unmix.io.formats import open_cube
 from unmix.io.mask import MaskRaster, open_mask
 from unmix.io.missing import Tally, can_hold, is_missing, is_usual_fill, screen
-from unmix.io.tables import read_wavelengths
 from unmix.io.wavelengths import describe_bands
 
 __all__ = ["Block", "Scene", "SceneOptions", "Tally", "open_scene"]
@@ -300,6 +299,8 @@ def _with_wavelengths(scene: Scene, path: Path | None) -> Scene:
                 "`input.wavelengths` (`--wavelengths` on the command line)."
             )
         return scene
+    from unmix.io.tables import read_wavelengths
+
     table = read_wavelengths(path, scene.cube.bands)
     return replace(
         scene,

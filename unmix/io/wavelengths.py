@@ -105,7 +105,7 @@ def from_file(
 
 
 def wavelengths_in_names(names: Sequence[str]) -> Wavelengths:
-    """Wavelengths from band names such as `band 1 (418.24 Nanometers)` or `418.24`, if all have one."""
+    """Wavelengths from names such as `band 1 (418.24 Nanometers)` or `418.24`, if all have one."""
     centres, units = [], set()
     for name in names:
         labelled = [(number, find_unit(rest)) for number, rest in _IN_NAME.findall(name[:200])]
