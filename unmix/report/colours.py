@@ -1,0 +1,87 @@
+"""Components' colours, and turning values into pixels."""
+
+import numpy as np
+
+from unmix.arrays import Array
+
+Colour = tuple[int, int, int]
+
+INK: Colour = (34, 38, 43)
+MASKED: Colour = (226, 214, 232)
+"""A tint that no grey map or stretched picture is likely to hold."""
+
+# Okabe and Ito's palette for colour-blind readers, its yellow and black eased for thin lines.
+_PALETTE = (
+    (0, 114, 178),
+    (230, 159, 0),
+    (0, 158, 115),
+    (204, 121, 167),
+    (86, 180, 233),
+    (213, 94, 0),
+    (68, 68, 68),
+    (222, 208, 40),
+)
+# Later components repeat the palette mixed with black (negative) or white (positive).
+_SHADES = (0.0, -0.5, 0.55, -0.25, 0.3, -0.7, 0.7, -0.38)
+
+
+def component_colour(index: int) -> Colour:
+    """The colour of the component at `index` in the run's list, wherever it is shown."""
+    lap, place = divmod(index, len(_PALETTE))
+    return shaded(_PALETTE[place], _SHADES[lap % len(_SHADES)])
+
+
+def css(colour: Colour) -> str:
+    return "#" + bytes(colour).hex()
+
+
+def shaded(colour: Colour, amount: float) -> Colour:
+    """Mix with white (`amount` up to 1) or black (down to -1)."""
+    target = 255 if amount > 0 else 0
+    red, green, blue = (round(value + abs(amount) * (target - value)) for value in colour)
+    return red, green, blue
+
+
+def ramp(*stops: Colour) -> Array:
+    """A `(256, 3)` uint8 table: 255 levels through evenly spaced `stops`, then `MASKED`."""
+    at = np.linspace(0, len(stops) - 1, 255)
+    table = np.stack(
+        [np.interp(at, range(len(stops)), channel) for channel in np.array(stops).T], 1
+    )
+    return np.vstack([table.round(), MASKED]).astype(np.uint8)
+
+
+def levels(values: Array, low: float, high: float) -> Array:
+    """uint8 indices into a `ramp` for values from `low` to `high`; 255 where not finite."""
+    scaled = np.clip((values.astype(np.float64) - low) / ((high - low) or 1.0), 0.0, 1.0)
+    return np.where(np.isfinite(values), np.rint(254 * scaled), 255).astype(np.uint8)
+
+
+def map_range(values: Array, clip: float = 0.0) -> tuple[float, float]:
+    """A scale that holds 0 and all but the top `clip` percent of the finite values."""
+    finite = values[np.isfinite(values)]
+    if finite.size == 0:
+        return 0.0, 1.0
+    low = min(float(finite.min()), 0.0)
+    high = float(np.percentile(finite, 100 - clip)) if clip else 0.0
+    if high <= 0:
+        high = max(float(finite.max()), 0.0)
+    return (low, high) if high > low else (0.0, 1.0)
+
+
+def stretch_limits(colour: Array) -> Array:
+    """`(2, 3)` values shown as black and as full red, green and blue, for `(h, w, 3)` sums."""
+    pixels = colour[np.isfinite(colour).all(axis=-1)]
+    if len(pixels) == 0:
+        return np.array([[0.0] * 3, [1.0] * 3])
+    low, high = np.percentile(pixels[:: 1 + len(pixels) // 50_000], [0.5, 99.5], axis=0)
+    # Black stays near zero, so that a uniform scene's noise is not blown up into a pattern.
+    low = np.minimum(low, high - 0.75 * np.abs(high))
+    return np.stack([low, high])
+
+
+def stretched(colour: Array, limits: Array) -> Array:
+    """`(h, w, 3)` uint8 false colour, `MASKED` where a pixel is not finite."""
+    picture = np.stack([levels(colour[..., c], *limits[:, c]) for c in range(3)], axis=-1)
+    picture[(picture == 255).any(axis=-1)] = MASKED
+    return picture

@@ -1,0 +1,221 @@
+"""Say in plain words how a run went, and warn of what a user can act on.
+
+The thresholds pass a good fit of a real scene, whose materials vary from pixel to pixel and so
+leave a few percent of misfit however well they are chosen.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from unmix.arrays import Array
+from unmix.io.results import Results
+from unmix.model.scores import spectral_angles
+from unmix.report.preview import Preview
+from unmix.report.view import View, abridged
+
+_DUPLICATE_DEGREES = 2.0
+_EMPTY_SHARE = 0.01
+_NOISE_ONLY_SIGMAS = 5.0
+_POOR_FIT = 0.12
+_AT_NOISE = 1.3
+# One pattern in the residual, as a share of the signal: if it stands alone, and in any case.
+_LONE_PATTERN, _STRONG_PATTERN = 0.015, 0.06
+_LONE_SHARE = 0.8
+_OUTLIER_SHARE, _OUTLIER_MEDIANS = 0.15, 8.0
+
+_MAP_VALUES = 4_000_000
+_PATTERN_PIXELS, _PATTERN_BANDS = 4000, 256
+_NAMES_LISTED = 5
+
+
+def diagnose(results: Results, preview: Preview) -> list[str]:
+    """Warnings about the components and the fit; none for a good result."""
+    view = View(results, preview)
+    step = view.image_step(_MAP_VALUES // len(view.names))
+    maps = results.raster("abundances", step)
+    misfit = results.raster("residual", step)[0]
+    if not np.isfinite(misfit).any():
+        return []
+    signal = _signal_rms(results.summary)
+    fit = _poor_fit(view, misfit, step) or _pattern(view, misfit, step, signal)
+    return [*(fit or _outliers(view, misfit, step, signal)), *_redundant(view, maps, step, signal)]
+
+
+def convergence_verdict(summary: Mapping[str, Any]) -> tuple[str, str]:
+    """A headline, and what follows from it."""
+    count = summary["iterations"]
+    iterations = f"{count:,} iteration{'' if count == 1 else 's'}"
+    if summary["status"] == "converged":
+        return f"Converged after {iterations}.", ""
+    if summary["status"] == "interrupted":
+        return f"Interrupted after {iterations}.", "Continue the run with `--resume`."
+    return (
+        f"Not converged: stopped at the limit of {iterations}.",
+        "The results may still change. Raise `solver.max_iterations` and run with `--resume`.",
+    )
+
+
+def fit_verdict(summary: Mapping[str, Any]) -> str:
+    """The misfit against the signal and against the noise."""
+    misfit = f"The model differs from the data by {percent(summary['relative_error'])}"
+    if not summary["noise_rms"]:
+        return f"{misfit}. There is no estimate of the noise to compare that with."
+    ratio = summary["rms_residual"] / summary["noise_rms"]
+    if ratio <= _AT_NOISE:
+        return f"{misfit}, no more than about the noise level: little but noise is left."
+    above = f"{misfit}, which is {ratio:,.1f} times the noise level."
+    if _beyond_noise(summary) > _STRONG_PATTERN:
+        return f"{above} A sizeable part of the scene is not explained."
+    return f"{above} A few percent is usual in real scenes, where each material varies."
+
+
+def percent(share: float) -> str:
+    return "less than 0.01%" if share < 1e-4 else f"{share:.{2 if share < 0.01 else 1}%}"
+
+
+def _signal_rms(summary: Mapping[str, Any]) -> float:
+    error = summary["relative_error"]
+    return float(summary["rms_residual"] / error) if error > 0 else 0.0
+
+
+def _beyond_noise(summary: Mapping[str, Any]) -> float:
+    """The part of the relative error that noise does not account for."""
+    misfit, noise = summary["rms_residual"], summary["noise_rms"] or 0.0
+    if misfit <= _AT_NOISE * noise or misfit == 0:
+        return 0.0
+    return float(summary["relative_error"] * math.sqrt(1 - (noise / misfit) ** 2))
+
+
+def _worst(view: View, misfit: Array, step: int) -> str:
+    row, col = np.unravel_index(np.nanargmax(misfit), misfit.shape)
+    return f"row {view.rows[row * step]}, col {view.cols[col * step]}"
+
+
+def _poor_fit(view: View, misfit: Array, step: int) -> list[str]:
+    summary = view.results.summary
+    if _beyond_noise(summary) <= _POOR_FIT:
+        return []
+    return [
+        f"Poor fit: the model is off by {percent(summary['relative_error'])}, most at "
+        f"{_worst(view, misfit, step)}. Add components, weaken the constraints, or leave out bad "
+        "bands with `input.exclude_nm`; with a library, check that its units are the cube's."
+    ]
+
+
+def _pattern(view: View, misfit: Array, step: int, signal: float) -> list[str]:
+    strength, share = _leading_pattern(view)
+    if not signal or strength <= signal * (
+        _LONE_PATTERN if share > _LONE_SHARE else _STRONG_PATTERN
+    ):
+        return []
+    return [
+        f"Structure is left in the residual: one spectral pattern makes up "
+        f"{percent(strength / signal)} of the signal, and the fit is worst at "
+        f"{_worst(view, misfit, step)}. A material may be missing: add a component, perhaps from "
+        "that pixel, or weaken the constraints."
+    ]
+
+
+def _leading_pattern(view: View) -> tuple[float, float]:
+    """The RMS of the residual's strongest spectral pattern, and its share of all patterns' power.
+
+    Correlating even bands with odd ones cancels noise, however unequal the bands' levels are.
+    """
+    preview = view.preview
+    maps = view.results.raster("abundances", preview.plan.probe_step)
+    maps = maps.reshape(len(maps), -1).T
+    pixels = np.flatnonzero(np.isfinite(maps[:, 0]))
+    if len(pixels) < 2 or len(view.spectra) < 4:
+        return 0.0, 0.0
+    pixels = np.random.default_rng(0).permutation(pixels)[:_PATTERN_PIXELS]
+    bands = slice(None, None, math.ceil(len(view.spectra) / _PATTERN_BANDS))
+    measured = preview.spectra.reshape(len(maps), -1)[pixels, bands]
+    residual = measured - maps[pixels] @ view.spectra[bands].T
+    residual[~np.isfinite(residual)] = 0.0
+    even, odd = residual[:, ::2].copy(), residual[:, 1::2].copy()
+    powers = np.linalg.svd(even.T @ odd, compute_uv=False)
+    a, b = np.linalg.norm(even, axis=0), np.linalg.norm(odd, axis=0)
+    chance = (np.linalg.norm(a) * b.max() + np.linalg.norm(b) * a.max()) / math.sqrt(len(pixels))
+    if powers[0] <= 3 * chance:
+        return 0.0, 0.0
+    return math.sqrt(2 * powers[0] / residual.size), powers[0] / powers[powers > chance].sum()
+
+
+def _outliers(view: View, misfit: Array, step: int, signal: float) -> list[str]:
+    """Pixels too few to weigh in the totals, such as a rare material's."""
+    values = misfit[np.isfinite(misfit)]
+    limit = max(_OUTLIER_SHARE * signal, _OUTLIER_MEDIANS * float(np.median(values)))
+    count = np.count_nonzero(values > limit)
+    if not signal or not count:
+        return []
+    return [
+        f"Structure is left in the residual: the fit is far worse than elsewhere in {count:,} of "
+        f"the {values.size:,} pixels checked, most at {_worst(view, misfit, step)}. For a rare "
+        "material, add a component from that pixel; leave out faulty pixels with `input.mask`."
+    ]
+
+
+def _redundant(view: View, maps: Array, step: int, signal: float) -> list[str]:
+    """Components that are absent, that repeat another, or that only fit noise."""
+    spectra = view.spectra
+    largest = np.array([np.nanmax(np.abs(layer)) for layer in maps], dtype=np.float64)
+    presence = largest * np.sqrt(np.mean(spectra**2, axis=0))
+    empty = [k for k in view.materials if presence[k] <= _EMPTY_SHARE * (signal or presence.max())]
+    present = [k for k in view.materials if k not in empty]
+    warnings = []
+    if empty:
+        where = (
+            "every pixel" if step == 1 else f"every pixel checked (one row and column in {step})"
+        )
+        warnings.append(
+            f"Empty component{'s' * (len(empty) > 1)}: {_listed(view, empty)} stay"
+            f"{'s' * (len(empty) == 1)} below {_EMPTY_SHARE:.0%} of the signal in {where}. "
+            "Use fewer components, or weaken the constraints on the abundances."
+        )
+
+    angles = spectral_angles(spectra, spectra)
+    pairs = [(angles[i, j], i, j) for i in present for j in present if i < j]
+    alike = sorted(pair for pair in pairs if pair[0] < _DUPLICATE_DEGREES)
+    if alike:
+        angle, first, second = alike[0]
+        more = f" So are {len(alike) - 1} more pairs." if len(alike) > 2 else ""
+        if len(alike) == 2:
+            more = f" {_listed(view, alike[1][1:])} are nearly as close."
+        warnings.append(
+            f"Near-duplicate components: the spectra of {_listed(view, [first, second])} are only "
+            f"{angle:.1f} degrees apart, so the split between them is unreliable.{more} "
+            "Use fewer components, or add their maps together."
+        )
+        return warnings
+
+    noise = view.results.summary["noise_rms"]
+    if noise and len(present) > 1:
+        # Noise moves an abundance by its level over the spectrum's distance from the others' span.
+        distances = _distances_from_others(spectra[:, present])
+        vague = np.compress(largest[present] * distances < _NOISE_ONLY_SIGMAS * noise, present)
+        if vague.size:
+            warnings.append(
+                f"Redundant component: within the noise, the data cannot tell "
+                f"{_listed(view, vague.tolist())} from a combination of the others. Use fewer "
+                "components; `unmix inspect --components` suggests how many."
+            )
+    return warnings
+
+
+def _distances_from_others(spectra: Array) -> Array:
+    """For each column of `(bands, K)`, its distance from the span of the rest."""
+    lengths = np.linalg.norm(spectra, axis=0)
+    unit = spectra / lengths
+    inverse = np.linalg.inv(unit.T @ unit + 1e-13 * np.eye(len(lengths)))
+    distances: Array = lengths / np.sqrt(np.abs(np.diag(inverse)))
+    return distances
+
+
+def _listed(view: View, indices: Sequence[int]) -> str:
+    names = [f'"{abridged(view.names[index], 60)}"' for index in indices[:_NAMES_LISTED]]
+    if len(indices) > _NAMES_LISTED:
+        names.append(f"{len(indices) - _NAMES_LISTED} more")
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
