@@ -1,0 +1,62 @@
+"""From a YAML file or a mapping, and any `--set`, to a validated config."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from unmix.config.expected import Expected
+from unmix.config.messages import explain
+from unmix.config.nodes import Node, Origin, from_python
+from unmix.config.overrides import apply_override
+from unmix.config.schema import Config
+from unmix.config.syntax import parse_yaml
+from unmix.config.values import to_plain
+from unmix.errors import InputError
+from unmix.io.text import read_decoded
+
+MAX_CONFIG_BYTES = 256 << 10
+
+_CUBE_SUFFIXES = (".hdr", ".img", ".tif", ".tiff", ".mat", ".h5", ".he5", ".nc", ".npy", ".npz")
+
+
+def load_config(source: Path | str | Mapping[str, Any], overrides: Sequence[str] = ()) -> Config:
+    """The config, with every path absolute. Each override is `KEY=VALUE`, applied in order."""
+    if isinstance(source, Mapping):
+        root = from_python(source, Origin("config", Path.cwd()))
+    else:
+        root = _read(Path(source))
+    expected = Expected.of(Config)
+    for override in overrides:
+        apply_override(root, expected, override)
+    try:
+        return Config.model_validate(to_plain(root, expected))
+    except ValidationError as failure:
+        raise explain(failure, root, expected) from None
+
+
+def _read(path: Path) -> Node:
+    if path.suffix.lower() in _CUBE_SUFFIXES:
+        raise InputError(
+            f"{path}: this is a cube, not a config; write one with `unmix init {path}`"
+        )
+    decoded = read_decoded(path, limit=MAX_CONFIG_BYTES, what="config")
+    # A config from a pipe lies in no folder.
+    in_folder = path.is_file() and path.parent not in (Path("/dev"), Path("/dev/fd"))
+    origin = Origin(str(path), path.absolute().parent if in_folder else Path.cwd())
+    root = parse_yaml(decoded.text, origin)
+    if root.is_null:
+        return Node({}, origin)
+    if not isinstance(root.value, dict):
+        raise root.error(
+            "a config is `key: value` entries for input, components and output; "
+            "`unmix init CUBE` writes one"
+        )
+    if decoded.guessed:
+        # In a name or a path, a wrong guess at the code page would go unnoticed.
+        for node in root.walk():
+            if isinstance(node.value, str) and not node.value.isascii():
+                raise node.error("the encoding of this text is unknown; save the file as UTF-8")
+    return replace(root, line=None)
