@@ -127,4 +127,4 @@ def _wavelengths(container: Container, spectral: list[Variable], source: Oriente
     widths = container.find("fwhm", "fwhms", "fwhm_nm")
     fwhm: Array | None = widths.values() if widths and np.prod(widths.shape) == bands else None
     found = from_file(container.path, bands, chosen.values(), unit, fwhm)
-    return replace(found, notes=(f"Wavelengths are taken from {chosen.name}.", *found.notes))
+    return replace(found, notes=(f"Wavelengths are those of the array {chosen}.", *found.notes))

@@ -167,7 +167,7 @@ def read_header(path: Path) -> Header:
         raise InputError(
             f"{path}: over the limit of {MAX_HEADER_LINES:,} lines for an ENVI header."
         )
-    lines = [line.strip() for line in text.rstrip("\0\x1a").split("\n")]
+    lines = [line.strip() for line in text.split("\n")]
     at = _skip_comments(lines, 0)
     if at == len(lines) or lines[at][:4].upper() != "ENVI":
         raise NotEnviError(f"{path}: {_describe_foreign(text)}")

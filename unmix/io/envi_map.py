@@ -59,6 +59,8 @@ def locate(map_info: str, wkt: str | None = None, projection: str | None = None)
         )
     keys = {"map info": str(info), "coordinate system string": wkt, "projection info": projection}
     crs, transform = _ask_gdal({key: value for key, value in keys.items() if value})
+    if wkt is None and (code := _utm_code(info)):
+        crs = epsg_to_wkt(code)  # GDAL's is the same system, but nameless.
     doubts = []
     if crs is None and info.projection.lower() not in ("arbitrary", "pixel based"):
         doubts.append(f"The projection {info.projection!r} is unknown, so results have no CRS.")
@@ -123,6 +125,21 @@ def _tidy(info: MapInfo, *, has_wkt: bool) -> tuple[MapInfo, list[str]]:
     if not datum:
         notes.append("`map info` gives no datum: taken as North America 1927, as GDAL does.")
     return replace(info, rest=(zone, hemisphere, *datum[:1])), notes
+
+
+def epsg_to_wkt(code: int) -> str:
+    """Raises ValueError for an unknown code."""
+    import rasterio
+
+    with rasterio.Env():
+        return str(rasterio.CRS.from_epsg(code).to_wkt())
+
+
+def _utm_code(info: MapInfo) -> int | None:
+    plain = info.projection.upper() == "UTM" and info.units.lower() in ("", "meters")
+    if not plain or info.rest[2:] != ("WGS-84",):
+        return None
+    return (32600 if info.rest[1] == "North" else 32700) + int(float(info.rest[0]))
 
 
 def _ask_gdal(keys: dict[str, str]) -> tuple[str | None, tuple[float, ...]]:

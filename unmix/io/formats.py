@@ -1,6 +1,5 @@
 """Recognise a file by its content, and hand it to its format's reader."""
 
-import difflib
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ from unmix.io.cube import Cube
 from unmix.io.envi_files import find_header, find_pair, holds_raw_data, is_header, namesakes
 from unmix.io.envi_header import Header, NotEnviError, read_header
 from unmix.io.raw import first_bytes
+from unmix.io.text import nearest
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -84,7 +84,7 @@ def _check_exists(path: Path) -> None:
         siblings = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
-    near = difflib.get_close_matches(path.name, siblings[:5000], n=1)
+    near = nearest(path.name, siblings[:5000], cutoff=0.8)
     remedy = f"Did you mean {near[0]}?" if near else "Check the path; only local files are read."
     raise InputError(f"{path}: no such file. {remedy}")
 

@@ -41,11 +41,3 @@ def vector(group: Any, name: str) -> Array | None:
 
 def is_cube(item: Any) -> bool:
     return getattr(item, "ndim", 0) == 3 and item.dtype.kind in "iuf" and item.size > 0
-
-
-def epsg_to_wkt(code: int) -> str:
-    """Raises ValueError for an unknown code."""
-    import rasterio
-
-    with rasterio.Env():
-        return str(rasterio.CRS.from_epsg(code).to_wkt())

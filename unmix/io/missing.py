@@ -9,7 +9,10 @@ from unmix.arrays import Array, Mask
 
 # No instrument measures this much, and a marker so large is often written with too few digits.
 _HUGE = 1e30
-USUAL_FILL = (-9999, -32767, -32768, -99999)
+# -50 surrounds AVIRIS's flight lines.
+USUAL_FILL = (-9999, -32767, -32768, -99999, -50)
+_SATURATED = 65535
+_FEWEST_BANDS_FOR_BLANKS = 3
 
 
 def can_hold(dtype: np.dtype[Any], nodata: float) -> bool:
@@ -61,8 +64,10 @@ class Tally:
     """A usual fill value in every band, though the file does not declare it."""
     valid: int = 0
 
-    zero: int = 0
-    """Valid pixels that are 0 in every band."""
+    blank: int = 0
+    """Valid pixels that may be fill: 0, saturated, or one negative value in every band."""
+    blank_value: float = 0
+    """The value of one of them."""
     suspect: int = 0
     """Valid pixels with -9999 in some bands."""
     partial: int = 0
@@ -84,7 +89,8 @@ class Tally:
             not_finite=self.not_finite + other.not_finite,
             fill=self.fill + other.fill,
             valid=self.valid + other.valid,
-            zero=self.zero + other.zero,
+            blank=self.blank + other.blank,
+            blank_value=self.blank_value if self.blank else other.blank_value,
             suspect=self.suspect + other.suspect,
             partial=self.partial + other.partial,
             gaps=self.gaps + other.gaps,
@@ -147,8 +153,10 @@ def screen(
         partial = _count(partly)
         gaps += _spectra(missing, partly).sum(axis=0)
 
-    level = _level_pixels(stored, valid)
+    level = _level_pixels(stored, valid & (bands >= _FEWEST_BANDS_FOR_BLANKS))
     fill = remove(level & is_usual_fill(stored[:, 0])) if level.any() else 0
+    levels = stored[:, 0][level & valid]
+    blanks = levels[(levels <= 0) | (levels == _SATURATED)]
     suspect = 0
     if nodata != USUAL_FILL[0] and (not finite or low <= USUAL_FILL[0]):
         suspect = _count(valid & needed(stored == USUAL_FILL[0]).any(axis=1))
@@ -159,7 +167,8 @@ def screen(
         not_finite=not_finite,
         fill=fill,
         valid=_count(valid),
-        zero=_count(level & (stored[:, 0] == 0)),
+        blank=len(blanks),
+        blank_value=blanks[0].item() if len(blanks) else 0,
         suspect=suspect,
         partial=partial,
         gaps=gaps,

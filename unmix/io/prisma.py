@@ -8,7 +8,8 @@ import numpy as np
 from unmix.arrays import Array, Mask
 from unmix.errors import InputError
 from unmix.io.cube import Cube, Georeference, Metadata
-from unmix.io.hdf5_values import attribute, epsg_to_wkt, is_cube, number
+from unmix.io.envi_map import epsg_to_wkt
+from unmix.io.hdf5_values import attribute, is_cube, number
 from unmix.io.oriented import Layout, Oriented
 from unmix.io.source import Source
 from unmix.io.wavelengths import from_file

@@ -3,7 +3,6 @@
 import math
 import mmap
 import os
-import shutil
 import tempfile
 import zipfile
 import zlib
@@ -16,6 +15,7 @@ import numpy as np
 
 from unmix.arrays import Array
 from unmix.errors import InputError, UnmixError
+from unmix.io.scratch import free_scratch, scratch_folder
 
 _PIECE_BYTES = 4 << 20
 DAMAGED = "The file is damaged or cut short; copy or download it again."
@@ -85,30 +85,36 @@ class Scratch:
     def __init__(self, path: Path, size: int) -> None:
         self.path = path
         self.size = 0
-        folder = tempfile.gettempdir()
-        free = shutil.disk_usage(folder).free
+        self.folder = folder = scratch_folder()
+        free = free_scratch()
         if size > free:
             raise InputError(
                 f"{path}: reading it takes {size:,} bytes of scratch space, but {folder} has "
                 f"{free:,} free. Set TMPDIR to a folder with more room."
             )
-        self.file: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115 - its reader closes it
+        try:
+            self.file: IO[bytes] = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        except OSError as error:
+            raise InputError(self._failure(error)) from None
 
     def write(self, data: bytes | memoryview) -> None:
         try:
             self.size += self.file.write(data)
             self.file.flush()
         except OSError as error:
-            raise UnmixError(
-                f"{self.path}: cannot unpack it into {tempfile.gettempdir()}: {error.strerror}. "
-                "Set TMPDIR to a folder with more room."
-            ) from None
+            raise UnmixError(self._failure(error)) from None
 
     def keep(self, values: Array) -> RawArray:
         """Append an array, and return the means to read it back."""
         kept = RawArray(self.path, self.file, self.size, values.shape, values.dtype)
         self.write(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
         return kept
+
+    def _failure(self, error: OSError) -> str:
+        return (
+            f"{self.path}: cannot unpack it into {self.folder}: {error.strerror}. "
+            "Set TMPDIR to a writable folder with more room."
+        )
 
 
 def unpack(path: Path, read: Callable[[int], bytes], size: int) -> tuple[IO[bytes], int]:

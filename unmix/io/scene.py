@@ -1,7 +1,7 @@
 """A cube cut to a window and to the bands in use, with the rules for which pixels count."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -14,12 +14,14 @@ from unmix.io.cube import BLOCK_BYTES, Cube
 from unmix.io.formats import open_cube
 from unmix.io.mask import MaskRaster, open_mask
 from unmix.io.missing import Tally, can_hold, is_missing, is_usual_fill, screen
+from unmix.io.review import describe_gaps, review
 from unmix.io.wavelengths import describe_bands
 
 __all__ = ["Block", "Scene", "SceneOptions", "Tally", "open_scene"]
 
 _PROBE_BYTES = 1 << 20
 _SAMPLE_BYTES = 256 << 20
+_SAMPLE_TURNS = 8
 _LIKELY_DIVISOR = 100
 
 
@@ -161,33 +163,18 @@ class Scene:
                 f"pixel: {tally.describe()}. Choose a window or a file with more in it."
             )
 
+    def check_not_input(self, target: Path) -> None:
+        """Refuse to write to a file that the scene reads."""
+        for file in self.files:
+            with suppress(OSError):
+                if target.samefile(file):
+                    raise InputError(
+                        f"{target}: this is one of the input files. Choose another name."
+                    )
+
     def review(self, tally: Tally) -> tuple[str, ...]:
         """Warnings about what reading all the scene's pixels brought to light."""
-        found = []
-        if tally.fill:
-            found.append(
-                f"{tally.fill:,} pixels hold a fill value such as -9999 in every band, which the "
-                "file does not declare. They are left out."
-            )
-        if tally.zero:
-            found.append(
-                f"{tally.zero:,} pixels are 0 in every band, and count as data. "
-                "If they are fill, set `input.nodata: 0` or give an `input.mask`."
-            )
-        if tally.suspect:
-            found.append(
-                f"{tally.suspect:,} pixels hold -9999 in some bands, and count as data. "
-                "If that means no data, set `input.nodata: -9999`."
-            )
-        if tally.partial > 0.01 * tally.valid:
-            found.append(self._describe_gaps(tally))
-        if tally.varies.any() and not tally.varies.all():
-            found.append(
-                "Bands with one value in every pixel say nothing about the materials: "
-                f"{describe_bands(self.bands[~tally.varies])}. "
-                "Leave them out with `input.exclude_bands`."
-            )
-        return tuple(found)
+        return review(tally, self.bands)
 
     def sample(self, count: int, seed: int) -> Array:
         """Up to `count` valid pixels as float64 `(n, bands)`, from rows spread over the window."""
@@ -196,7 +183,7 @@ class Scene:
         step = -(-len(self.rows) * row_bytes // _SAMPLE_BYTES)
         spectra, keys = np.empty((0, len(self.bands)), self.cube.dtype), np.empty(0)
         # Further rows are read only while the valid pixels are too few.
-        for phase in random.permutation(min(step, len(self.rows))):
+        for turn, phase in enumerate(random.permutation(min(step, len(self.rows))), 1):
             single_rows = (range(row, row + 1) for row in self.rows[phase::step])
             for run in self.blocks(self.rows) if step == 1 else single_rows:
                 block = self.read(run)
@@ -207,7 +194,7 @@ class Scene:
                 keys = np.concatenate([keys, drawn[taken]])
                 kept = np.sort(np.argsort(keys)[:count])
                 spectra, keys = spectra[kept], keys[kept]
-            if len(keys) == count:
+            if len(keys) == count or (len(keys) and turn >= _SAMPLE_TURNS):
                 break
         values: Array = spectra * self.gain + self.offset
         return values
@@ -229,18 +216,11 @@ class Scene:
         given = self.mask.read(rows, self.cols)
         return given if own is None else given & own
 
-    def _describe_gaps(self, tally: Tally) -> str:
-        worst = self.bands[tally.gaps >= tally.gaps.max() / 2]
-        return (
-            f"{tally.partial:,} pixels are left out for lacking only some bands, most often "
-            f"{describe_bands(worst)}. To keep them, list those bands in `input.exclude_bands`."
-        )
-
     def _nothing_to_unmix(self, tally: Tally) -> InputError:
         remedy = "Check `input.window`, `input.mask` and `input.nodata`."
         return InputError(
             f"{self.cube.path}: no valid pixel is left to unmix: {tally.describe()}. "
-            + (self._describe_gaps(tally) if tally.partial else remedy)
+            + (describe_gaps(tally, self.bands) if tally.partial else remedy)
         )
 
 

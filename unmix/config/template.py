@@ -1,0 +1,130 @@
+"""The commented config that `unmix init` writes."""
+
+import os
+import re
+import sys
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from unmix.arrays import Array
+from unmix.errors import InputError
+from unmix.io.scene import SceneOptions
+from unmix.io.wavelengths import band_runs
+
+SCHEMA = Path(__file__).resolve().with_name("config.schema.json")
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What a look at the cube suggests."""
+
+    summary: str
+    wavelengths_nm: Array | None
+    """Of all the cube's bands."""
+    left_out: Mapping[str, Array]
+    """Band indices, by the reason for leaving them out."""
+    components: int
+    explanation: str
+    warnings: tuple[str, ...]
+
+
+def render(options: SceneOptions, advice: Advice, target: Path | None) -> str:
+    """The config's text. With no `target` to be relative to, its paths are absolute."""
+    folder = None if target is None else target.absolute().parent.resolve()
+    results = (folder or Path.cwd()) / f"{options.path.name.partition('.')[0][:100]}_unmixed"
+    lines = [
+        f"# yaml-language-server: $schema={SCHEMA.as_uri()}",
+        "# Run this with `unmix run FILE`. Paths are relative to this file; indices count from 0.",
+        "",
+        "input:",
+        f"  # {advice.summary}",
+        f"  path: {_path(options.path, folder)}",
+        *_given(options, folder),
+        *_exclusions(advice),
+        "  # window: {rows: [0, 100], cols: [0, 100]}  # a part of the image, without the ends",
+        "",
+        *textwrap.wrap(advice.explanation, 98, initial_indent="# ", subsequent_indent="# "),
+        "# To choose the materials yourself, list them: - {name: grass, pixel: {row: 4, col: 7}}",
+        f"components: {advice.components}",
+        "",
+        "# With no `constraints` key the automatic model runs.",
+        "",
+        "output:",
+        f"  directory: {_path(results, folder)}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def write(text: str, target: Path, *, overwrite: bool) -> None:
+    """Write the config whole or not at all."""
+    partial = target.with_name(f".unmix-init-{os.getpid()}") if target.name else target
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"{target}: this is not a file. Name the config file to write.")
+        if target.exists() and not overwrite:
+            raise InputError(
+                f"{target}: the file exists. Choose another name, or pass --overwrite."
+            )
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_text(text, encoding="utf-8")
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{target}: cannot write it ({error.strerror}). Choose another place."
+        ) from None
+
+
+def _given(options: SceneOptions, folder: Path | None) -> Iterator[str]:
+    """What the command line had to say about the cube, which a run needs as well."""
+    if options.variable is not None:
+        yield f"  variable: {_quoted(options.variable)}"
+    if options.axes is not None:
+        yield f"  axes: [{', '.join(options.axes)}]"
+    if options.shape is not None:
+        yield f"  shape: {list(options.shape)}"
+    if options.wavelengths is not None:
+        yield f"  wavelengths: {_path(options.wavelengths, folder)}"
+    if options.mask is not None:
+        yield f"  mask: {_path(options.mask, folder)}"
+    if options.nodata is not None:
+        yield f"  nodata: {yaml.safe_dump(options.nodata).splitlines()[0]}"
+
+
+def _exclusions(advice: Advice) -> Iterator[str]:
+    runs = sorted(
+        (int(bands[run][0]), int(bands[run][-1]), reason)
+        for reason, bands in advice.left_out.items()
+        for run in band_runs(None, bands)
+    )
+    if not runs:
+        yield "  # exclude_bands: [0, [10, 15]]  # bands to leave out: single ones, or ranges"
+        return
+    yield "  exclude_bands:  # a range does not include its end"
+    for first, last, reason in runs:
+        if (nm := advice.wavelengths_nm) is not None:
+            span = f"{nm[first]:.0f}" if first == last else f"{nm[first]:.0f} to {nm[last]:.0f}"
+            reason = f"{span} nm: {reason}"
+        yield f"    - {first if first == last else [first, last + 1]}  # {reason}"
+
+
+def _path(path: Path, folder: Path | None) -> str:
+    # The name itself stays unresolved: a linked header finds its data beside the link.
+    full = path.absolute().parent.resolve() / path.name
+    if folder is None or os.path.commonpath([full, folder]) == full.anchor:
+        return _quoted(str(full))
+    relative = os.path.relpath(full, folder)
+    return _quoted(f"./{relative}" if relative.startswith("~") else relative)
+
+
+def _quoted(text: str) -> str:
+    """Plain where no YAML reader could take it for anything but text."""
+    if re.fullmatch(r"(\.\./|/|[A-Za-z])[\w./-]*", text, re.ASCII) and re.search(r"[./_]", text):
+        return text
+    return yaml.safe_dump(text, default_style='"', allow_unicode=True, width=sys.maxsize).rstrip()
