@@ -117,10 +117,11 @@ def _exclusions(advice: Advice) -> Iterator[str]:
 def _path(path: Path, folder: Path | None) -> str:
     # The name itself stays unresolved: a linked header finds its data beside the link.
     full = path.absolute().parent.resolve() / path.name
-    if folder is None or os.path.commonpath([full, folder]) == full.anchor:
-        return _quoted(str(full))
-    relative = os.path.relpath(full, folder)
-    return _quoted(f"./{relative}" if relative.startswith("~") else relative)
+    nearby = folder is not None and os.path.commonpath([full, folder]) != full.anchor
+    text = os.path.relpath(full, folder) if nearby else str(full)
+    if len(text.splitlines()) > 1 or min(text) < " ":
+        raise InputError(f"{text!r}: a config's paths cannot hold control characters. Rename it.")
+    return _quoted(f"./{text}" if text.startswith("~") else text)
 
 
 def _quoted(text: str) -> str:

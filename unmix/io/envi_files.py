@@ -52,24 +52,19 @@ def find_pair(path: Path) -> tuple[Path, Path]:
 
 
 def namesakes(stem: Path) -> dict[Path, str]:
-    """Files called `stem` plus any suffixes, with those suffixes in lower case.
-
-    A name in another case counts only if there is no data under the exact one.
-    """
+    """Files called `stem` plus any suffixes, in any case, with those suffixes in lower case."""
     try:
         files = sorted(stem.parent.iterdir())
     except OSError:  # A folder may allow opening files but not listing them.
         files = [stem.with_name(stem.name + suffix) for suffix in _DATA_SUFFIXES]
     size = len(stem.name)
-    found = {
+    return {
         file: file.name[size:].lower()
         for file in files
         if file.name[:size].lower() == stem.name.lower()
         and file.name[size : size + 1] in ("", ".")
         and file.is_file()
     }
-    exact = {file: rest for file, rest in found.items() if file.name.startswith(stem.name)}
-    return exact if len(exact) > 1 else found
 
 
 def _find_data(header: Path) -> Path:
@@ -83,6 +78,7 @@ def _find_data(header: Path) -> Path:
     }
     usual = [file for file, rest in endings.items() if rest in _DATA_SUFFIXES]
     candidates = usual or [file for file, rest in endings.items() if rest.count(".") == 1]
+    candidates = [file for file in candidates if file.name.startswith(stem.name)] or candidates
     if len(candidates) > 1:
         # A file with a header of its own, such as x.sli with x.sli.hdr, is spoken for.
         candidates = [file for file in candidates if find_header(file) == header] or candidates

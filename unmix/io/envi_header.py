@@ -22,6 +22,7 @@ MAX_HEADER_BYTES = 8 << 20
 MAX_HEADER_LINES = 500_000
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+_LONGEST_ENTRY = 1000
 _COMPLEX_TYPES = (6, 9)
 _SYNONYMS = {"wavelengths": "wavelength", "wavelength unit": "wavelength units"}
 _WITH_DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
@@ -104,6 +105,8 @@ class Header:
         text = self.text(key)
         if text is None:
             return None
+        if len(text) > _LONGEST_ENTRY * (count + 100):
+            raise self.error(key, f"is far too long for {count} values.")
         try:
             values = _parse_numbers(text, count)
         except ValueError as error:
