@@ -1,0 +1,111 @@
+"""Compiling kernels and keeping the machine code between runs.
+
+Numba's own cache does not notice a change in another module, and jobs that start together can
+pair its index with each other's code. Here each compiled variant is one file, named by a hash of
+everything it depends on and put in place atomically, so no lock is needed.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numba
+from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# Kernels allocate nothing, so they need no reference counts, which threads would fight over.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+_listeners: list[Callable[[str], None]] = []
+
+
+@contextlib.contextmanager
+def announcing(say: Callable[[str], None]) -> Iterator[None]:
+    """Within this, `say` is told once if a kernel has to be compiled rather than loaded."""
+    _listeners.append(say)
+    try:
+        yield
+    finally:
+        _listeners.clear()
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first usable of `UNMIX_CACHE_DIR`, the user's cache and a private temporary folder."""
+    user = os.getuid() if hasattr(os, "getuid") else None
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    chosen = os.environ.get("UNMIX_CACHE_DIR")
+    shared = Path(tempfile.gettempdir(), f"unmix-cache-{user}")
+    for folder in ([Path(chosen)] if chosen else []) + [Path(home, "unmix"), shared]:
+        with contextlib.suppress(OSError):
+            folder = folder if folder.is_absolute() or chosen else shared
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # What is cached gets executed, so a folder that anyone could have planted is no good.
+            planted = folder == shared and user is not None and folder.lstat().st_uid != user
+            if not planted and os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
+@functools.cache
+def _source_digest() -> bytes:
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(sources + f"{numba.__version__} {sys.version}".encode()).digest()
+
+
+class _Cache(caching.NullCache):  # type: ignore[misc]
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def _path(self, signature: Any, codegen: Any) -> Path | None:
+        variant = f"{self._name} {signature} {codegen.magic_tuple()}".encode()
+        folder = cache_folder()
+        return folder and folder / hashlib.sha256(_source_digest() + variant).hexdigest()[:32]
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        path = self._path(signature, context.codegen())
+        with contextlib.suppress(OSError):
+            content = path.read_bytes() if path else b""
+            if content[:32] == hashlib.sha256(content[32:]).digest():
+                rtsys.initialize(context)
+                return compiler.CompileResult._rebuild(context, *pickle.loads(content[32:]))
+        while _listeners:
+            _listeners.pop()(
+                "Compiling kernels for this processor; later runs load them from a cache."
+            )
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        path = self._path(signature, compiled.codegen)
+        if path is None or compiled.library.has_dynamic_globals:
+            return
+        content = serialize.dumps(compiled._reduce())
+        partial = path.with_suffix(f".{os.urandom(8).hex()}")
+        try:
+            partial.write_bytes(hashlib.sha256(content).digest() + content)
+            partial.replace(path)
+        except OSError:
+            partial.unlink(missing_ok=True)
+
+
+def helper(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a function that only kernels call."""
+    return cast(Callable[P, R], numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def kernel(function: Callable[P, R], *, parallel: bool = False) -> Callable[P, R]:
+    """Compile a function that Python calls, on first use, and cache it under its qualified name."""
+    options = {**_OPTIONS, "parallel": True, "_nrt": True} if parallel else _OPTIONS
+    dispatcher = numba.njit(function, **options)
+    dispatcher._cache = _Cache(function.__qualname__)
+    return cast(Callable[P, R], dispatcher)

@@ -1,0 +1,136 @@
+"""The step in each pixel's abundances, on one tile: `y` holds `A^T D` before, the new `x` after.
+
+With a weight for every element, the Hessian is `pairs[k (k + 1) / 2 + j, pixel]` for `j <= k`.
+"""
+
+from typing import NamedTuple
+
+from unmix.arrays import Array
+from unmix.kernels import active_set
+from unmix.kernels.active_set import FACTOR, LINEAR, SLOPE, X
+from unmix.kernels.jit import helper
+from unmix.kernels.layout import SUM_AT_MOST_ONE, TILE
+from unmix.kernels.simd import (
+    LANES,
+    Vector,
+    any_lane,
+    fma,
+    like,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    where,
+)
+
+# Rows of `Step.terms`. OFFSET is added to `A^T D`. The sparse penalty's slope at |x| is
+# `STEEPEST - CURVATURE |x|` below KNEE, and `PLATEAU + ROOT / sqrt(|x|)` from there on.
+OFFSET, MU, STEEPEST, CURVATURE, KNEE, PLATEAU, ROOT, TERMS = range(8)
+
+
+class Step(NamedTuple):
+    """The abundances, each `(K, pixels with margins)`, and how to move them."""
+
+    x: Array
+    v: Array  # x less the split constraints' pull
+    at: Array  # where `gradient_step` takes the gradient: x or v
+    coefficients: Array  # (bands, K): A, with gains, weights and `rotation` folded in
+    hessian: Array  # (K, K) float64
+    rotation: Array  # (K, K) float64
+    terms: Array  # (TERMS, K) float64
+    signed: bool
+    rule: int
+
+
+@helper
+def sparse_slopes(step: Step, first: int, slopes: Array) -> None:
+    x, terms = step.x, step.terms
+    for k in range(len(x)):
+        for p in range(0, TILE, LANES):
+            size = abs(load(x, (k, first + p)))
+            near = terms[STEEPEST, k] - terms[CURVATURE, k] * size
+            far = terms[PLATEAU, k] + terms[ROOT, k] / sqrt(maximum(size, 1e-30))
+            store(slopes, (k, p), where(size < terms[KNEE, k], near, far))
+
+
+@helper
+def _curvature(hessian: Array, pairs: Array | None, k: int, j: int, p: int, kind: Array) -> Vector:
+    if pairs is None:
+        return like(kind, hessian[k, j])
+    high, low = max(k, j), min(k, j)
+    return like(kind, load(pairs, (high * (high + 1) // 2 + low, p)))
+
+
+@helper
+def gradient_step(step: Step, first: int, y: Array, pairs: Array | None) -> None:
+    """`y = v - mu (H at - y)`."""
+    v, at, hessian, terms = step.v, step.at, step.hessian, step.terms
+    for k in range(len(v)):
+        offset, mu = like(y, terms[OFFSET, k]), like(y, terms[MU, k])
+        for p in range(0, TILE, 2 * LANES):
+            q = p + LANES
+            one, two = load(y, (k, p)) + offset, load(y, (k, q)) + offset
+            for j in range(len(v)):
+                one = fma(-_curvature(hessian, pairs, k, j, p, y), load(at, (j, first + p)), one)
+                two = fma(-_curvature(hessian, pairs, k, j, q, y), load(at, (j, first + q)), two)
+            store(y, (k, p), fma(mu, one, load(v, (k, first + p))))
+            store(y, (k, q), fma(mu, two, load(v, (k, first + q))))
+
+
+@helper
+def shrink(step: Step, y: Array, slopes: Array) -> None:
+    """The soft threshold at `mu * slopes`; where only `x >= 0` is allowed, clipping comes later."""
+    for k in range(len(y)):
+        for p in range(0, TILE, LANES):
+            value, cut = load(y, (k, p)), step.terms[MU, k] * load(slopes, (k, p))
+            store(y, (k, p), value - (maximum(minimum(value, cut), -cut) if step.signed else cut))
+
+
+@helper
+def project_sum(step: Step, y: Array) -> None:
+    """Shift each pixel so that it meets the sum rule once clipped (Michelot's iteration)."""
+    signed, rule = step.signed, step.rule
+    for p in range(0, TILE, LANES):
+        shift = like(y, -1e38)
+        for _ in range(1 if signed else len(y)):
+            total, members = like(y, -1), like(y, 0)
+            for k in range(len(y)):
+                value = load(y, (k, p))
+                total += where(value > shift, value, 0)
+                members += where(value > shift, like(y, 1), 0)
+            previous, shift = shift, where(members > 0, total / members, shift)
+            if not any_lane(shift > previous):
+                break
+        if rule == SUM_AT_MOST_ONE:
+            shift = maximum(shift, 0)
+        for k in range(len(y)):
+            store(y, (k, p), load(y, (k, p)) - shift)
+
+
+@helper
+def exact_step(
+    step: Step, first: int, y: Array, pairs: Array | None, slopes: Array, work: Array
+) -> None:
+    """The true proximal step: minimise the misfit plus `|x - v|^2 / (2 mu)` in each pixel.
+
+    `y` comes in the Hessian's eigenbasis, which `rotation` undoes here in float64. Rounding in the
+    pass over the cube then grows with the root of the condition number, not the number itself.
+    """
+    x, v, hessian, rotation, terms = step.x, step.v, step.hessian, step.rotation, step.terms
+    count = len(x)
+    for p in range(0, TILE, LANES):
+        for k in range(count):
+            linear = like(work, load(v, (k, first + p))) * (1 / terms[MU, k]) + terms[OFFSET, k]
+            for j in range(count):
+                linear = fma(rotation[k, j], like(work, load(y, (j, p))), linear)
+            if p == 0 or pairs is not None:
+                for j in range(count):
+                    entry = _curvature(hessian, pairs, k, j, p, work)
+                    store(work, (FACTOR + count + k, j, 0), entry + (j == k) / terms[MU, k])
+            store(work, (LINEAR, k, 0), linear)
+            store(work, (SLOPE, k, 0), load(slopes, (k, p)))
+            store(work, (X, k, 0), load(x, (k, first + p)))
+        active_set.solve_lanes(work, step.signed, step.rule)
+        for k in range(count):
+            store(y, (k, p), load(work, (X, k, 0)))

@@ -1,0 +1,93 @@
+"""Finding a worker's tiles, and bringing pixels from a file's order into the packed one."""
+
+from unmix.arrays import Array
+from unmix.kernels.jit import helper, kernel
+from unmix.kernels.layout import PANEL, PANELS, TILE, VALID, Grid, Source
+from unmix.kernels.simd import LANES, any_lane, flagged, load, store, where
+
+Ahead = tuple[int, int]
+
+
+@helper
+def chunks_of(worker: int, workers: int, grid: Grid) -> range:
+    return range(worker * grid.chunks // workers, (worker + 1) * grid.chunks // workers)
+
+
+@helper
+def tiles_of(chunk: int, grid: Grid) -> range:
+    return range(chunk * grid.tiles // grid.chunks, (chunk + 1) * grid.tiles // grid.chunks)
+
+
+@helper
+def has_pixels(flags: Array, first: int) -> bool:
+    """Whether any pixel of the tile that starts at `flags[first]` takes part."""
+    found = flagged(flags, first, VALID)
+    for p in range(first + LANES, first + TILE, LANES):
+        found |= flagged(flags, p, VALID)
+    return bool(any_lane(found))
+
+
+@helper
+def clear(sums: Array) -> None:
+    for i in range(sums.shape[0]):
+        for j in range(sums.shape[1]):
+            sums[i, j] = 0
+
+
+@kernel
+def pack(
+    source: Array,
+    offsets: Array,
+    steps: tuple[int, int, int],
+    span: tuple[int, int, int, int],
+    flags: Array,
+    packed: Array,
+) -> None:
+    """Copy pixels into the flat `packed` cube, with zeros for those that take no part.
+
+    With `steps = (cols, row_step, col_step)`, band `b` of the source's pixel `(row, col)` lies
+    `offsets[b]` bytes after `source[row * row_step + col * col_step]`. `span` is the number of
+    pixels, then the first one's place in the source, in `flags` and in `packed`.
+    """
+    cols, row_step, col_step = steps
+    count, first, first_flag, first_packed = span
+    bands = len(offsets)
+    i = 0
+    while i < count:
+        row, col = divmod(first + i, cols)
+        panel, lane = divmod(first_packed + i, PANEL)
+        at, to = row * row_step + col * col_step, panel * bands * PANEL + lane
+        if col_step == 1 and min(count - i, cols - col, PANEL - lane) >= LANES:
+            valid = flagged(flags, first_flag + i, VALID)
+            for b in range(bands):
+                values = load(source, at + offsets[b] // source.itemsize)
+                store(packed, to + b * PANEL, where(valid, values, 0))
+            i += LANES
+        else:
+            if flags[first_flag + i] & VALID:
+                for b in range(bands):
+                    packed[to + b * PANEL] = source[at + offsets[b] // source.itemsize]
+            else:
+                for b in range(bands):
+                    packed[to + b * PANEL] = 0
+            i += 1
+
+
+@helper
+def find_packed(source: Source, grid: Grid, tile: int, worker: int) -> tuple[Array, int, Ahead]:
+    """The array that holds a tile, its start there, and `correlate`'s `ahead` for the next."""
+    cube, size = source.cube, len(source.offsets) * TILE
+    address = cube.ctypes.data + (tile + 1) * size * cube.itemsize
+    return cube, tile * size, (int(address), size // PANELS * cube.itemsize)
+
+
+@helper
+def find_in_file(source: Source, grid: Grid, tile: int, worker: int) -> tuple[Array, int, Ahead]:
+    """The same for a cube in its file's order, whose tile is packed into a buffer first."""
+    cube, first = source.cube, tile * TILE
+    span = (min(TILE, grid.pixels - first), first, grid.margin + first, 0)
+    steps = (grid.cols, source.row_step, 1)
+    pack(cube, source.offsets, steps, span, grid.flags, source.buffers[worker])
+    row, col = divmod(first + TILE, grid.cols)
+    address = cube.ctypes.data + (row * source.row_step + col) * cube.itemsize
+    return source.buffers[worker], 0, (int(address), PANEL * cube.itemsize)

@@ -1,0 +1,114 @@
+"""The communicator for a run under `mpiexec` or `srun`."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from unmix.arrays import Array
+from unmix.errors import InputError, UnmixError
+from unmix.parallel.communicator import Communicator
+from unmix.parallel.launcher import launched_tasks
+
+T = TypeVar("T")
+
+_FAILED = np.iinfo(np.int64).max
+
+
+def connect(environment: Mapping[str, str] = os.environ) -> Communicator:
+    """The communicator that this process's launcher calls for."""
+    tasks = launched_tasks(environment)
+    if tasks.size == 1:
+        return Communicator()
+    started = f"the launcher started {tasks.size or 'several'} tasks ({tasks.variable} is set)"
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        if tasks.size is None and not tasks.rank:
+            return Communicator()
+        raise InputError(
+            f"{started}, but mpi4py cannot be loaded ({str(error).splitlines()[0]}), so each would "
+            "do the whole job. Install unmix with its `mpi` extra and an MPI library, or start "
+            "one task."
+        ) from error
+    size = MPI.COMM_WORLD.Get_size()
+    if size == 1 and (tasks.size or tasks.rank):
+        raise InputError(
+            f"{started}, but MPI reports 1, so each would do the whole job. Use the launcher of "
+            "the MPI library that mpi4py loads; under Slurm try `srun --mpi=pmi2` or `--mpi=pmix`."
+        )
+    return MpiCommunicator(MPI) if size > 1 else Communicator()
+
+
+class MpiCommunicator(Communicator):
+    """Each call starts with the same one-number all-reduce, which is where `fail` meets it."""
+
+    def __init__(self, mpi: Any) -> None:
+        self._mpi, self._world = mpi, mpi.COMM_WORLD
+        self.rank, self.size = self._world.Get_rank(), self._world.Get_size()
+        node = self._world.Split_type(mpi.COMM_TYPE_SHARED)
+        self.on_node = node.Get_size()
+        node.Free()
+        self._agreed: BaseException | None = None
+
+    def largest(self, value: int) -> int:
+        result = self._vote(value)
+        if result == _FAILED:
+            raise self._agree_on(None)
+        return result
+
+    def sum(self, values: Array) -> Array:
+        values = np.ascontiguousarray(values)
+        result = np.empty_like(values)
+        self.largest(0)
+        self._world.Allreduce(values, result)
+        return result
+
+    def gather(self, value: T) -> list[T]:
+        self.largest(0)
+        return list(self._world.allgather(value))
+
+    def share(self, value: T) -> T:
+        self.largest(0)
+        shared: T = self._world.bcast(value)
+        return shared
+
+    def fetch(self, owner: int, value: T | None) -> T | None:
+        self.largest(0)
+        if owner and self.rank == owner:
+            self._world.send(value, 0)
+        elif owner and self.rank == 0:
+            value = self._world.recv(source=owner)
+        return value if self.rank == 0 else None
+
+    def exchange(self, up: Array | None, down: Array | None) -> tuple[Array | None, Array | None]:
+        above, below = (None if sent is None else np.empty_like(sent) for sent in (up, down))
+        self.largest(0)
+        requests = []
+        for neighbour, sent, received in ((self.rank - 1, up, above), (self.rank + 1, down, below)):
+            if sent is not None:
+                requests.append(self._world.Irecv(received, neighbour))
+                requests.append(self._world.Isend(sent, neighbour))
+        self._mpi.Request.Waitall(requests)
+        return above, below
+
+    def fail(self, error: BaseException) -> BaseException:
+        if self._agreed is not None:
+            return self._agreed
+        self._vote(_FAILED)
+        return self._agree_on(error)
+
+    def _vote(self, value: int) -> int:
+        votes = np.array([value, 0], np.int64)
+        self._world.Allreduce(votes[:1], votes[1:], self._mpi.MAX)
+        return int(votes[1])
+
+    def _agree_on(self, own: BaseException | None) -> BaseException:
+        """The error of the lowest rank that has one."""
+        if isinstance(own, UnmixError):
+            report = own
+        else:
+            report = own and UnmixError(f"rank {self.rank} failed: {type(own).__name__}: {own}")
+        self._agreed = next(error for error in self._world.allgather(report) if error is not None)
+        return self._agreed
