@@ -9,6 +9,7 @@ from unmix.arrays import Array, Mask
 
 _RIDGE = 1e-10  # keeps repeated or dependent spectra solvable
 _BATCH_VALUES = 1 << 20
+_SMALL_BATCH = 1 << 14
 _PATIENCE = 3
 
 
@@ -51,9 +52,13 @@ def solve_on_support(gram: Array, products: Array, support: Mask) -> Array:
     """Plain least squares for each row, using only the entries that `support` (n, K) marks."""
     diagonal = np.diag(gram)
     gram = gram + np.diag(np.where(diagonal > 0, _RIDGE * diagonal, 1.0))
+    if support.size * len(gram) <= _SMALL_BATCH:
+        # Too little work to be worth sorting by size: pad every system with the identity.
+        systems = np.where(support[:, :, None] & support[:, None, :], gram, np.eye(len(gram)))
+        return np.asarray(np.linalg.solve(systems, (products * support)[..., None])[..., 0])
     amounts = np.zeros(products.shape)
     sizes = support.sum(axis=1)
-    for size in np.flatnonzero(np.bincount(sizes)[1:]) + 1:
+    for size in np.flatnonzero(np.bincount(sizes, minlength=1)[1:]) + 1:
         alike = np.flatnonzero(sizes == size)
         if size == len(gram):
             amounts[alike] = np.linalg.solve(gram, products[alike].T).T

@@ -9,17 +9,20 @@ _FLOOR = 1e-6  # of a band's own size: below this is rounding
 _SUSPECT = 0.01  # of the median noise: a band this predictable was computed from others
 
 
-def estimate_noise(sample: Array) -> Array:
+def estimate_noise(sample: Array, rows: Array | None = None) -> Array:
     """Positive standard deviations (bands,) from pixels (n, bands), by multiple regression.
 
     Constant bands, and bands interpolated from others, say nothing about their noise. They get
-    that of their neighbours, so that weights of one over the variance stay sensible.
+    that of their neighbours, so that weights of one over the variance stay sensible. `rows` names
+    the pixels to use; by default all.
     """
-    pixels, bands = sample.shape
-    mean = sample.mean(axis=0)
+    rows = np.arange(len(sample)) if rows is None else rows
+    pixels, bands = len(rows), sample.shape[1]
+    pieces = np.array_split(rows, 1 + pixels // 1024)
+    mean = np.sum([sample[piece].sum(axis=0) for piece in pieces], axis=0) / pixels
     scatter = np.zeros((bands, bands))
-    for block in np.array_split(sample, 1 + pixels // 2048):
-        centred = block - mean
+    for piece in pieces:
+        centred = sample[piece] - mean
         scatter += centred.T @ centred
     spread = np.sqrt(np.diag(scatter))
     size = np.sqrt(mean**2 + spread**2 / pixels)
