@@ -6,9 +6,9 @@ input:
 # Each material starts from one of its purest pixels, which also ties it to its name.
 # Write `components: 4` instead to have them found automatically.
 components:
-  - {name: concrete, pixel: {row: 10, col: 70}}
-  - {name: soil, pixel: {row: 30, col: 30}}
-  - {name: vegetation, pixel: {row: 30, col: 70}}
-  - {name: haze, pixel: {row: 30, col: 50}}
+  - {name: concrete, pixel: {row: 22, col: 8}}
+  - {name: soil, pixel: {row: 22, col: 72}}
+  - {name: vegetation, pixel: {row: 37, col: 72}}
+  - {name: haze, pixel: {row: 37, col: 24}}
 output:
   directory: out

@@ -13,7 +13,8 @@ TICK_TEXT = 7.0
 
 _TICK = 2.5
 _GRID: Colour = (232, 234, 237)
-_THINNEST_MAP = 24.0
+THINNEST_MAP = 24.0
+_MOST_DECADES = 24
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -42,7 +43,8 @@ class Scale:
         """A logarithmic scale over the positive values, of which there must be one."""
         powers = np.log10(values[np.isfinite(values) & (values > 0)])
         low = math.floor(powers.min() - 0.02)
-        return cls(low, max(math.ceil(powers.max() + 0.02), low + 1), log=True)
+        high = math.ceil(powers.max() + 0.02)
+        return cls(max(low, high - _MOST_DECADES), high, log=True)
 
     def place(self, values: Array) -> Array:
         """0 at the start and 1 at the end; NaN for what a logarithmic scale cannot show."""
@@ -62,7 +64,7 @@ class Scale:
         first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
         values = [index * step for index in range(first, last + 1)]
         exponent = math.floor(math.log10(max(abs(low), abs(high))))
-        if self.log or self.whole or -2 <= exponent <= 3:
+        if self.log or self.whole or -3 <= exponent <= 3:
             exponent = 0
         decimals = max(0, exponent - math.floor(math.log10(step) + 1e-9))
         labels = [
@@ -163,7 +165,7 @@ class Panel:
 def map_size(rows: int, cols: int, width: float, height: float) -> tuple[float, float]:
     """The largest map within `width` by `height`. Pixels are square unless it would be a sliver."""
     scale = min(width / cols, height / rows)
-    return max(scale * cols, _THINNEST_MAP), max(scale * rows, _THINNEST_MAP)
+    return max(scale * cols, THINNEST_MAP), max(scale * rows, THINNEST_MAP)
 
 
 def map_margin(rows: range) -> float:

@@ -52,7 +52,8 @@ class Canvas:
     def __init__(self, width: float, height: float) -> None:
         self._size = round(width * _PIXELS), round(height * _PIXELS)
         # Matplotlib leaves its renderer untyped.
-        self._agg: Any = RendererAgg(*self._size, DPI)  # type: ignore[no-untyped-call]
+        renderer: Any = RendererAgg
+        self._agg = renderer(*self._size, DPI)
         self._pixels = np.asarray(self._agg.buffer_rgba())
         self._pixels.fill(255)
         self._to_device = Affine2D().scale(_PIXELS, -_PIXELS).translate(0, self._size[1])
@@ -173,7 +174,9 @@ def _family_of(letter: str) -> str | None:
     # Matplotlib's other bundled fonts are for mathematics, or draw a placeholder for anything.
     bundled = matplotlib.get_data_path()
     fonts = font_manager.fontManager.ttflist
-    families = sorted({font.name for font in fonts if not font.fname.startswith(bundled)})
+    # Matplotlib logs a warning for a family that has no regular face.
+    regular = [font for font in fonts if font.weight in (400, "normal") and font.style == "normal"]
+    families = sorted({font.name for font in regular if not font.fname.startswith(bundled)})
     return next((family for family in families if ord(letter) in _letters(family)), None)
 
 

@@ -7,6 +7,7 @@ from unmix.arrays import Array
 Colour = tuple[int, int, int]
 
 INK: Colour = (34, 38, 43)
+WHITE: Colour = (255, 255, 255)
 MASKED: Colour = (226, 214, 232)
 """A tint that no grey map or stretched picture is likely to hold."""
 
@@ -22,7 +23,7 @@ _PALETTE = (
     (222, 208, 40),
 )
 # Later components repeat the palette mixed with black (negative) or white (positive).
-_SHADES = (0.0, -0.5, 0.55, -0.25, 0.3, -0.7, 0.7, -0.38)
+_SHADES = (0.0, -0.5, 0.45, -0.25, 0.2, -0.7, 0.58, -0.38)
 
 
 def component_colour(index: int) -> Colour:
@@ -42,6 +43,11 @@ def shaded(colour: Colour, amount: float) -> Colour:
     return red, green, blue
 
 
+def fraction_stops(colour: Colour) -> tuple[Colour, ...]:
+    """From a fraction of 0 to 1: steadily darker, through the component's own colour."""
+    return WHITE, shaded(colour, 0.5), colour, shaded(colour, -0.4)
+
+
 def ramp(*stops: Colour) -> Array:
     """A `(256, 3)` uint8 table: 255 levels through evenly spaced `stops`, then `MASKED`."""
     at = np.linspace(0, len(stops) - 1, 255)
@@ -55,18 +61,6 @@ def levels(values: Array, low: float, high: float) -> Array:
     """uint8 indices into a `ramp` for values from `low` to `high`; 255 where not finite."""
     scaled = np.clip((values.astype(np.float64) - low) / ((high - low) or 1.0), 0.0, 1.0)
     return np.where(np.isfinite(values), np.rint(254 * scaled), 255).astype(np.uint8)
-
-
-def map_range(values: Array, clip: float = 0.0) -> tuple[float, float]:
-    """A scale that holds 0 and all but the top `clip` percent of the finite values."""
-    finite = values[np.isfinite(values)]
-    if finite.size == 0:
-        return 0.0, 1.0
-    low = min(float(finite.min()), 0.0)
-    high = float(np.percentile(finite, 100 - clip)) if clip else 0.0
-    if high <= 0:
-        high = max(float(finite.max()), 0.0)
-    return (low, high) if high > low else (0.0, 1.0)
 
 
 def stretch_limits(colour: Array) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 
 from unmix.arrays import Array
 from unmix.io.results import Results
-from unmix.report.axes import TICK_TEXT, Panel, Scale, map_margin, map_panel, map_size
+from unmix.report.axes import THINNEST_MAP, TICK_TEXT, Panel, Scale, map_margin, map_panel, map_size
 from unmix.report.canvas import DPI, Box, Canvas, legible
-from unmix.report.colours import INK, levels, map_range, ramp, stretch_limits, stretched
+from unmix.report.colours import INK, levels, ramp, stretch_limits, stretched
 from unmix.report.png import png_size
 from unmix.report.preview import Preview
 from unmix.report.view import Curve, View, needs_log, plotted_values, thinned
@@ -164,7 +164,7 @@ def _abundances(view: View, maps: Array, step: int) -> Canvas:
 
     def merit(across: int) -> float:
         width, height = size(across)
-        if min(width, height) < 24:
+        if min(width, height) < THINNEST_MAP:
             return 0.0
         # A full last row is worth somewhat smaller maps.
         filled = len(shown) / (across * math.ceil(len(shown) / across))
@@ -179,7 +179,7 @@ def _abundances(view: View, maps: Array, step: int) -> Canvas:
     for place, index in enumerate(shown):
         row, col = divmod(place, across)
         box = Box(left + col * pitch_x, heading + row * pitch_y, width, height)
-        low, high = map_range(maps[index])
+        low, high = _map_range(maps[index])
         picture = greys.take(levels(maps[index], low, high), axis=0)
         panel = map_panel(canvas, box, picture, rows, cols, step)
         scale = Scale(low, high)
@@ -189,6 +189,13 @@ def _abundances(view: View, maps: Array, step: int) -> Canvas:
         panel.title(legible(view.names[index], index + 1), view.colours[index], room)
         _map_axes(panel, view, first_col=col == 0, last_row=place + across >= len(shown))
     return canvas
+
+
+def _map_range(values: Array) -> tuple[float, float]:
+    """The narrowest scale that holds 0 and every finite value."""
+    finite = values[np.isfinite(values)]
+    low, high = float(finite.min(initial=0)), float(finite.max(initial=0))
+    return (low, high) if high > low else (0.0, 1.0)
 
 
 def _varies(values: Array) -> bool:

@@ -11,7 +11,7 @@ import jinja2
 import yaml
 
 from unmix.io.results import Results
-from unmix.report.colours import MASKED, css
+from unmix.report.colours import css
 from unmix.report.page_data import band_axis, convergence_charts, pack_probes
 from unmix.report.page_maps import draw_maps
 from unmix.report.preview import Preview
@@ -64,7 +64,6 @@ def write_report(results: Results, preview: Preview) -> None:
         maps=maps,
         aspect=min(max(aspect, 1 / _WIDEST), _WIDEST),
         stretched=not 1 / _WIDEST <= aspect <= _WIDEST,
-        masked=MASKED,
         probes=probes,
         data=data,
         config=_as_yaml(summary["config"]),

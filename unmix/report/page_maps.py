@@ -8,11 +8,11 @@ import numpy as np
 from unmix.arrays import Array
 from unmix.report.colours import (
     MASKED,
+    WHITE,
     Colour,
+    fraction_stops,
     levels,
-    map_range,
     ramp,
-    shaded,
     stretch_limits,
     stretched,
 )
@@ -22,7 +22,6 @@ from unmix.report.view import View
 # Bytes before compression, which gains nothing on noise.
 _BUDGET = 2_000_000
 _MOST_PIXELS = 300_000
-_WHITE: Colour = (255, 255, 255)
 _RESIDUAL_STOPS: tuple[Colour, ...] = ((12, 10, 40), (110, 30, 110), (225, 90, 60), (252, 240, 170))
 
 
@@ -65,21 +64,29 @@ def draw_maps(view: View) -> Maps:
     shares = np.where(np.isfinite(fractions), fractions, 0.0)
     dominant = np.where(shares.max(axis=0) > 0, shares.argmax(axis=0), count)
     dominant[~valid] = count + 1
-    palette = np.array([*colours, _WHITE, MASKED], dtype=np.uint8)
+    palette = np.array([*colours, WHITE, MASKED], dtype=np.uint8)
     return Maps(
         step=step,
         shape=misfit.shape,
         has_masked=not valid.all(),
         colour=Picture(_address(stretched(colour, stretch_limits(colour)))),
         dominant=Picture(_address(dominant.astype(np.uint8), palette)),
-        residual=_scaled(misfit, _RESIDUAL_STOPS, *map_range(misfit, clip=0.2)),
+        residual=_scaled(misfit, _RESIDUAL_STOPS, 0.0, _residual_ceiling(misfit[valid])),
         fractions=[
-            _scaled(layer, (_WHITE, shaded(hue, 0.5), hue, shaded(hue, -0.4)), 0.0, 1.0)
+            _scaled(layer, fraction_stops(hue), 0.0, 1.0)
             for layer, hue in zip(fractions, colours, strict=True)
         ],
         mean_fractions=(shares.sum(axis=(1, 2), dtype=np.float64) / pixels).tolist(),
         dominant_shares=(np.bincount(dominant.ravel(), minlength=count)[:count] / pixels).tolist(),
     )
+
+
+def _residual_ceiling(values: Array) -> float:
+    """High enough for plain noise to look calm, low enough that no lone pixel hides the rest."""
+    if not values.any():
+        return 1.0
+    median, high = np.percentile(values, [50, 99.8])
+    return float(max(2.5 * median, high) or values.max())
 
 
 def _scaled(values: Array, stops: tuple[Colour, ...], low: float, high: float) -> Picture:
@@ -88,4 +95,6 @@ def _scaled(values: Array, stops: tuple[Colour, ...], low: float, high: float) -
 
 
 def _address(pixels: Array, palette: Array | None = None) -> str:
-    return "data:image/png;base64," + base64.b64encode(encode_png(pixels, palette=palette)).decode()
+    # The page's hatching shows through masked pixels.
+    png = encode_png(pixels, palette=palette, clear=MASKED)
+    return "data:image/png;base64," + base64.b64encode(png).decode()

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,13 +14,28 @@ _FILTER_UP = 2
 _ROWS_AT_ONCE = 64
 
 
-def encode_png(pixels: Array, *, palette: Array | None = None, dpi: int | None = None) -> bytes:
-    """Encode uint8 `(h, w, 3)` or `(h, w, 4)` colours, or `(h, w)` indices into `palette`."""
+def encode_png(
+    pixels: Array,
+    *,
+    palette: Array | None = None,
+    clear: Sequence[int] | None = None,
+    dpi: int | None = None,
+) -> bytes:
+    """Encode uint8 `(h, w, 3)` or `(h, w, 4)` colours, or `(h, w)` indices into `palette`.
+
+    Pixels of the colour `clear` are transparent.
+    """
     height, width = pixels.shape[:2]
     kind = _INDEXED if palette is not None else {3: _TRUE_COLOUR, 4: _WITH_ALPHA}[pixels.shape[2]]
     chunks = [(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, kind, 0, 0, 0))]
     if palette is not None:
         chunks.append((b"PLTE", palette.tobytes()))
+    if clear is not None and palette is not None:
+        chunks.append(
+            (b"tRNS", bytes(255 * (tuple(entry) != tuple(clear)) for entry in palette.tolist()))
+        )
+    elif clear is not None:
+        chunks.append((b"tRNS", struct.pack(">3H", *clear)))
     if dpi is not None:
         per_metre = round(dpi / 0.0254)
         chunks.append((b"pHYs", struct.pack(">IIB", per_metre, per_metre, 1)))

@@ -12,8 +12,10 @@ import numpy as np
 
 from unmix.arrays import Array
 from unmix.io.results import Results
+from unmix.io.wavelengths import describe_bands
 from unmix.model.scores import spectral_angles
 from unmix.report.preview import Preview
+from unmix.report.residual import leading_pattern, outlying_bands, sample_residual
 from unmix.report.view import View, abridged
 
 _DUPLICATE_DEGREES = 2.0
@@ -24,10 +26,11 @@ _AT_NOISE = 1.3
 # One pattern in the residual, as a share of the signal: if it stands alone, and in any case.
 _LONE_PATTERN, _STRONG_PATTERN = 0.015, 0.06
 _LONE_SHARE = 0.8
-_OUTLIER_SHARE, _OUTLIER_MEDIANS = 0.15, 8.0
+# A pixel's misfit, as a share of the signal: for a sizeable group, and for a lone pixel.
+_OUTLIER_SHARE, _LONE_OUTLIER_SHARE = 0.15, 0.35
+_OUTLIER_MEDIANS, _OUTLIER_GROUP = 8.0, 0.005
 
 _MAP_VALUES = 4_000_000
-_PATTERN_PIXELS, _PATTERN_BANDS = 4000, 256
 _NAMES_LISTED = 5
 
 
@@ -40,8 +43,11 @@ def diagnose(results: Results, preview: Preview) -> list[str]:
     if not np.isfinite(misfit).any():
         return []
     signal = _signal_rms(results.summary)
-    fit = _poor_fit(view, misfit, step) or _pattern(view, misfit, step, signal)
-    return [*(fit or _outliers(view, misfit, step, signal)), *_redundant(view, maps, step, signal)]
+    # These three describe one fault at different sizes, so only the gravest is told.
+    fit = _poor_fit(view, misfit, step)
+    if signal and not fit:
+        fit = _structure(view, misfit, step, signal) or _outliers(view, misfit, step, signal)
+    return [*fit, *_redundant(view, maps, step, signal)]
 
 
 def convergence_verdict(summary: Mapping[str, Any]) -> tuple[str, str]:
@@ -65,10 +71,12 @@ def fit_verdict(summary: Mapping[str, Any]) -> str:
         return f"{misfit}. There is no estimate of the noise to compare that with."
     ratio = summary["rms_residual"] / summary["noise_rms"]
     if ratio <= _AT_NOISE:
-        return f"{misfit}, no more than about the noise level: little but noise is left."
+        return f"{misfit}, which is at the noise level."
     above = f"{misfit}, which is {ratio:,.1f} times the noise level."
     if _beyond_noise(summary) > _STRONG_PATTERN:
         return f"{above} A sizeable part of the scene is not explained."
+    if summary["warnings"]:
+        return above
     return f"{above} A few percent is usual in real scenes, where each material varies."
 
 
@@ -105,11 +113,20 @@ def _poor_fit(view: View, misfit: Array, step: int) -> list[str]:
     ]
 
 
-def _pattern(view: View, misfit: Array, step: int, signal: float) -> list[str]:
-    strength, share = _leading_pattern(view)
-    if not signal or strength <= signal * (
-        _LONE_PATTERN if share > _LONE_SHARE else _STRONG_PATTERN
-    ):
+def _structure(view: View, misfit: Array, step: int, signal: float) -> list[str]:
+    """Misfit that gathers in a few bands, or that repeats one spectral pattern."""
+    residual, bands = sample_residual(view)
+    bad, excess = outlying_bands(residual)
+    weighted = view.results.summary["config"]["input"].get("weights") is not None
+    if excess > _LONE_PATTERN * signal and not weighted:
+        return [
+            f"Most of the misfit lies in band{'s' * (len(bad) > 1)} {describe_bands(bands[bad])}. "
+            "For noisy bands, use `input.exclude_bands` or `input.weights: noise`; for a narrow "
+            f"absorption, add a component from {_worst(view, misfit, step)}."
+        ]
+    residual[:, bad] = 0.0
+    strength, share = leading_pattern(residual)
+    if strength <= signal * (_LONE_PATTERN if share > _LONE_SHARE else _STRONG_PATTERN):
         return []
     return [
         f"Structure is left in the residual: one spectral pattern makes up "
@@ -119,37 +136,15 @@ def _pattern(view: View, misfit: Array, step: int, signal: float) -> list[str]:
     ]
 
 
-def _leading_pattern(view: View) -> tuple[float, float]:
-    """The RMS of the residual's strongest spectral pattern, and its share of all patterns' power.
-
-    Correlating even bands with odd ones cancels noise, however unequal the bands' levels are.
-    """
-    preview = view.preview
-    maps = view.results.raster("abundances", preview.plan.probe_step)
-    maps = maps.reshape(len(maps), -1).T
-    pixels = np.flatnonzero(np.isfinite(maps[:, 0]))
-    if len(pixels) < 2 or len(view.spectra) < 4:
-        return 0.0, 0.0
-    pixels = np.random.default_rng(0).permutation(pixels)[:_PATTERN_PIXELS]
-    bands = slice(None, None, math.ceil(len(view.spectra) / _PATTERN_BANDS))
-    measured = preview.spectra.reshape(len(maps), -1)[pixels, bands]
-    residual = measured - maps[pixels] @ view.spectra[bands].T
-    residual[~np.isfinite(residual)] = 0.0
-    even, odd = residual[:, ::2].copy(), residual[:, 1::2].copy()
-    powers = np.linalg.svd(even.T @ odd, compute_uv=False)
-    a, b = np.linalg.norm(even, axis=0), np.linalg.norm(odd, axis=0)
-    chance = (np.linalg.norm(a) * b.max() + np.linalg.norm(b) * a.max()) / math.sqrt(len(pixels))
-    if powers[0] <= 3 * chance:
-        return 0.0, 0.0
-    return math.sqrt(2 * powers[0] / residual.size), powers[0] / powers[powers > chance].sum()
-
-
 def _outliers(view: View, misfit: Array, step: int, signal: float) -> list[str]:
     """Pixels too few to weigh in the totals, such as a rare material's."""
     values = misfit[np.isfinite(misfit)]
     limit = max(_OUTLIER_SHARE * signal, _OUTLIER_MEDIANS * float(np.median(values)))
     count = np.count_nonzero(values > limit)
-    if not signal or not count:
+    # Every real scene has a car or a glint that is somewhat off.
+    if count < _OUTLIER_GROUP * values.size and values.max() <= max(
+        limit, _LONE_OUTLIER_SHARE * signal
+    ):
         return []
     return [
         f"Structure is left in the residual: the fit is far worse than elsewhere in {count:,} of "

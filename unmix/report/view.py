@@ -79,6 +79,11 @@ class View:
         return self._endmembers[0]
 
     @property
+    def bands(self) -> Array:
+        """`(bands,)` indices in the cube."""
+        return self._endmembers[1]
+
+    @property
     def band_title(self) -> str:
         return "Band" if self._endmembers[2] is None else "Wavelength (nm)"
 

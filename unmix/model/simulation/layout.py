@@ -35,7 +35,7 @@ class Layout:
     @cached_property
     def _grid(self) -> tuple[int, int]:
         """Plots down and across: at least one per material."""
-        wanted = max(12, 2 * self.components)
+        wanted = max(20, 2 * self.components)
         side = min(_LARGEST_PLOT, math.sqrt(self.rows * self.cols / wanted))
         down = min(self.rows, max(1, round(self.rows / max(side, 1.0))))
         across = min(self.cols, max(round(self.cols / side), math.ceil(self.components / down)))
@@ -81,6 +81,9 @@ class Layout:
         )
         roofing = np.array([_CONCRETE, *range(_HAZE + 1, self.components)])
         built = self._random(i, j, 8) < (0.3 if roofing.size == 1 else 0.7)
+        across = self._grid[1]
+        taken = [row // height * across + col // width for row, col in self.sites]
+        built &= ~np.isin(i * across + j, taken)
         roof = roofing[(self._random(i, j, 9) * roofing.size).astype(int)]
         self._paint(cover, roof, built * _ramp(0.5 + inside / 1.5))
 
@@ -105,7 +108,7 @@ class Layout:
         size = min(height, width)
         row, col = self.sites[_HAZE]
         v, u = (y - row) / height, (x - col) / width
-        bank = 1.25 - np.hypot((u + 0.5 * v) / 1.25, (v - 0.3 * u) / 0.7)
+        bank = 1.15 - np.hypot((u + 0.5 * v) / 1.8, (v + 0.2 * u) / 1.0)
         drift = 5.0 * (self._smooth(y, x, 2.5 * _LARGEST_PLOT, 12) - 0.78)
         drift = np.minimum(drift, np.hypot(v, u) - 4.0)
         return _ramp(np.maximum(bank, drift) + 0.4 * (self._smooth(y, x, 0.35 * size, 13) - 0.5))

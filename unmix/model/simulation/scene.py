@@ -71,7 +71,7 @@ class Simulation:
 
     def cube(self, rows: range | None = None) -> Array:
         """`(rows, cols, bands)` float64 reflectance, noise included."""
-        return np.ascontiguousarray(self.stored(rows).transpose(0, 2, 1)) / SCALE
+        return np.ascontiguousarray(self.stored(rows).transpose(0, 2, 1) / SCALE)
 
     def _abundances_at(self, y: Array, x: Array) -> Array:
         peaks = self.endmembers.max(axis=0)[:, None]

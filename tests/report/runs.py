@@ -1,0 +1,130 @@
+"""Result folders made from given spectra and maps, without the solver."""
+
+import numpy as np
+
+from unmix.io.results import RasterWriter, Results, write_convergence, write_endmembers
+from unmix.model.batch_nnls import nonnegative_fit
+from unmix.model.simulation import simulate
+from unmix.report.preview import Preview
+
+AWKWARD_NAMES = [
+    "<b>x</b>",
+    "</script><script>document.title='broken'</script>",
+    "=1+1",
+    "a, {b}",
+    "$c_",
+    "_x",
+    "very long " * 40 + "name",
+    "植生 Böden \U0001f332",
+    '"><!-- {{ 7 * 7 }} &amp;',
+]
+
+
+def history(iterations=60, constraints=("normalize", "tv_x", "tv_y", "flat"), full=False):
+    steps = np.arange(1, iterations + 1)
+    columns = {
+        "iteration": steps,
+        "objective": 40 + 900 / steps,
+        "change_abundances": 0.5 * steps**-1.7,
+        "change_endmembers": 0.1 * steps**-1.4,
+    }
+    for index, name in enumerate(constraints):
+        columns[f"{name}_primal"] = 3.0**index * steps**-2.0
+        columns[f"{name}_primal_limit"] = 2.0**index * (0.01 + 0.01 / steps)
+        columns[f"{name}_dual"] = (name != "normalize") * 9.0**index * np.exp(-steps / 12)
+        columns[f"{name}_dual_limit"] = 7.0**index * (0.1 - 0.1 / steps)
+    if full:
+        columns["abs_change_abundances"] = 1e6 * steps**-1.5
+        columns["abs_change_endmembers"] = 0.3 * steps**-1.2
+        columns["abs_misfit"] = 4e8 + 1e9 / steps
+    return columns
+
+
+def fit(cube, spectra):
+    """Non-negative maps `(components, rows, cols)`, NaN where the cube is."""
+    valid = np.isfinite(cube).all(axis=-1)
+    maps = np.full((spectra.shape[1], *valid.shape), np.nan)
+    maps[:, valid] = nonnegative_fit(cube[valid], spectra.T).T
+    return maps
+
+
+def write_run(
+    folder, cube, spectra, *, maps=None, names=None, wavelengths=None, bands=None, origin=(0, 0),
+    background=(), columns=None, **summary,
+):  # fmt: skip
+    """Results and preview for a `(rows, cols, bands)` cube; keywords override run.json's keys."""
+    folder.mkdir(parents=True, exist_ok=True)
+    rows, cols, count = cube.shape
+    maps = fit(cube, spectra) if maps is None else maps
+    names = list(names or (f"material {k + 1}" for k in range(len(maps))))
+    bands = np.arange(count) if bands is None else bands
+    columns = history() if columns is None else columns
+    misfit = cube - np.tensordot(maps, spectra, (0, 1))
+    materials = [k for k, name in enumerate(names) if name not in background]
+    parts = (maps * spectra.max(axis=0)[:, None, None])[materials]
+    rasters = {
+        "abundances": (maps, names),
+        "fractions": (parts / np.maximum(parts.sum(axis=0), 1e-30), [names[k] for k in materials]),
+        "residual": (np.sqrt(np.mean(misfit**2, axis=-1))[None], ["residual"]),
+    }
+    for stem, (values, labels) in rasters.items():
+        with RasterWriter(
+            folder,
+            stem,
+            format="envi",
+            rows=rows,
+            cols=cols,
+            names=labels,
+            crs=None,
+            transform=None,
+        ) as writer:
+            writer.write(0, values)
+    write_endmembers(folder, names, spectra, bands, wavelengths, None)
+    write_convergence(folder, columns)
+    window = {"rows": [origin[0], origin[0] + rows], "cols": [origin[1], origin[1] + cols]}
+    defaults = {
+        "format_version": 1,
+        "status": "converged",
+        "iterations": len(columns["iteration"]),
+        "objective": float(columns["objective"][-1]),
+        "relative_error": float(np.sqrt(np.nansum(misfit**2) / np.nansum(cube**2))),
+        "rms_residual": float(np.sqrt(np.nanmean(misfit**2))),
+        "noise_rms": None,
+        "components": names,
+        "background": list(background),
+        "fractions": "peak_scaled",
+        "warnings": [],
+        "identified": {},
+        "timings": {"solve": 1.25, "write": 0.1},
+        "versions": {"unmix": "0.1.0", "numpy": np.__version__},
+        "config": {"input": {"path": "scene.hdr"}, "components": [{"name": n} for n in names]},
+        "input": {
+            "path": "/data/scene.hdr",
+            "format": "ENVI",
+            "rows": window["rows"][1],
+            "cols": window["cols"][1],
+            "bands": int(bands[-1]) + 1,
+            "window": window,
+            "bands_used": count,
+            "valid_pixels": int(np.isfinite(maps[0]).sum()),
+            "notes": [],
+        },
+    }
+    return Results(folder, defaults | summary), Preview.of(cube, wavelengths)
+
+
+def simulated_run(
+    folder, rows=30, cols=44, components=4, *, snr=35.0, keep=None, mask=None, **extra
+):
+    """A simulated scene fitted with its true spectra, or with those that `keep` lists."""
+    scene = simulate(rows, cols, components, snr=snr)
+    cube = scene.cube()
+    if mask is not None:
+        cube[mask] = np.nan
+    keep = list(range(components)) if keep is None else keep
+    defaults = {
+        "names": [scene.names[k] for k in keep],
+        "wavelengths": scene.wavelengths_nm,
+        "noise_rms": scene.noise,
+    }
+    return write_run(folder, cube, scene.endmembers[:, keep], **defaults | extra)

@@ -1,0 +1,53 @@
+"""Measure what is left in the residual besides noise."""
+
+import math
+
+import numpy as np
+
+from unmix.arrays import Array
+from unmix.report.view import View
+
+_PIXELS, _BANDS = 4000, 512
+_OUTLYING_MEDIANS = 5.0
+
+
+def sample_residual(view: View) -> tuple[Array, Array]:
+    """Data minus model, `(pixels, bands)`, on a bounded sample; and those bands' indices."""
+    maps = view.results.raster("abundances", view.preview.plan.probe_step)
+    maps = maps.reshape(len(maps), -1).T
+    valid = np.flatnonzero(np.isfinite(maps[:, 0]))
+    pixels = np.random.default_rng(0).permutation(valid)[:_PIXELS]
+    bands = slice(None, None, math.ceil(len(view.spectra) / _BANDS))
+    measured = view.preview.spectra.reshape(len(maps), -1)[pixels, bands]
+    residual = measured - maps[pixels] @ view.spectra[bands].T
+    residual[~np.isfinite(residual)] = 0.0
+    return residual, view.bands[bands]
+
+
+def outlying_bands(residual: Array) -> tuple[Array, float]:
+    """Columns far above the rest that hold most of the misfit, and the RMS that they add to it."""
+    powers = np.einsum("pb,pb->b", residual, residual)
+    bad = np.flatnonzero(powers > _OUTLYING_MEDIANS**2 * np.median(powers))
+    if powers[bad].sum() <= powers.sum() / 2:
+        return bad[:0], 0.0
+    return bad, math.sqrt(powers[bad].sum() / residual.size)
+
+
+def leading_pattern(residual: Array) -> tuple[float, float]:
+    """The RMS of the strongest spectral pattern, and its share of all the patterns' power.
+
+    Correlating even bands with odd ones cancels noise, however unequal the bands' levels are.
+    """
+    pixels, pairs = len(residual), residual.shape[1] // 2
+    if pixels < 2 or pairs < 2:
+        return 0.0, 0.0
+    even, odd = (residual[:, first : 2 * pairs : 2].copy() for first in (0, 1))
+    cross = even.T @ odd
+    # A pattern looks alike on both sets. Fitting leaves noise anticorrelated: negative powers.
+    powers = np.linalg.eigvalsh(cross + cross.T)
+    a, b = np.linalg.norm(even, axis=0), np.linalg.norm(odd, axis=0)
+    chance = 1.5 * (np.linalg.norm(a) * b.max() + np.linalg.norm(b) * a.max()) / math.sqrt(pixels)
+    # With few bands, fitting alone correlates the noise by up to about one band's power.
+    if powers[-1] <= max(3 * chance, 1.5 * np.median(np.concatenate([a, b])) ** 2):
+        return 0.0, 0.0
+    return math.sqrt(powers[-1] / residual.size), powers[-1] / powers[powers > chance].sum()
