@@ -1,3 +1,25 @@
-"""Hyperspectral unmixing with bSDMM."""
+"""Hyperspectral unmixing with bSDMM. The names here and in `unmix.optim` are the public ones."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from unmix.errors import InputError, UnmixError
+
+if TYPE_CHECKING:
+    from unmix import optim
+    from unmix.io.formats import open_cube
+    from unmix.pipeline import run
 
 __version__ = "0.1.0"
+__all__ = ["InputError", "UnmixError", "open_cube", "optim", "run"]
+
+_HOMES = {"open_cube": "unmix.io.formats", "run": "unmix.pipeline"}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that `unmix --help` does not wait for NumPy."""
+    if name == "optim":
+        return importlib.import_module("unmix.optim")
+    if name in _HOMES:
+        return getattr(importlib.import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'unmix' has no attribute {name!r}")

@@ -194,6 +194,8 @@ class Solver(Section):
     init: Literal["auto", "vca", "random"] = "auto"
     """How to start the components that have no pixel or library."""
     precision: Literal["float32", "float64"] = "float32"
+    checkpoint_seconds: NonNegative | None = None
+    """Time between checkpoints. By default 10 s, or longer if they would take over 2% of it."""
 
 
 class Output(Section):

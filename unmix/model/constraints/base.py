@@ -1,0 +1,134 @@
+"""What a constraint is, and the scales that turn a `strength` into a weight."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from unmix.arrays import Array
+from unmix.kernels.splits import VALUE
+from unmix.model.fidelity import Fidelity, PixelRules
+from unmix.optim.loop import Split
+from unmix.optim.stopping import Norms
+
+
+class Scales(NamedTuple):
+    """Sizes at the start of a run, all with the weights applied."""
+
+    pixels: int
+    energy: float
+    """`sum w D^2`."""
+    noise: float
+    """Root mean square of what no K spectra can explain."""
+    start: Array
+    """`(bands, K)` spectra."""
+    lengths: Array
+    """`(K,)`: each spectrum's squared length, which is the curvature in its abundance."""
+    usage: Array
+    """`(bands, K)`: each map's squared length, which is the curvature in its spectrum."""
+
+    @property
+    def force(self) -> Array:
+        """`(K,)`: how hard the noise pushes on an abundance."""
+        return np.asarray(self.noise * np.sqrt(self.lengths))
+
+    @property
+    def amount(self) -> Array:
+        """`(K,)`: the abundance that would make up an average pixel alone."""
+        return np.asarray(np.sqrt(self.energy / self.pixels / self.lengths))
+
+
+@dataclass(kw_only=True)
+class Penalty:
+    """A term with a `weight` in the objective's units, or else a scale-free `strength`."""
+
+    DEFAULT_STRENGTH: ClassVar[float]
+    weight: float | None = None
+    strength: float | None = None
+
+    def weigh(self, unit: Array) -> Array:
+        """The weights, given those that a strength of 1 stands for."""
+        if self.weight is not None:
+            return np.full_like(unit, self.weight)
+        return unit * (self.DEFAULT_STRENGTH if self.strength is None else self.strength)
+
+
+def norms_from(sums: Array, entries_per_map: int) -> Norms:
+    """From a split kernel's `(SUMS, K)` totals."""
+    primal, lx, z, dual, u = np.sqrt(np.add.reduce(sums[:VALUE], axis=1)).tolist()
+    return Norms(primal, lx, z, dual, u, entries_per_map * sums.shape[1])
+
+
+class MapConstraint:
+    """A constraint on `S`. It restricts each pixel's step, or is split off and has `update`."""
+
+    splits: Sequence[Split] = ()
+
+    def restrict(self, rules: PixelRules) -> None:
+        """Add to the rules that every step obeys."""
+
+    def attach(self, fidelity: Fidelity, scales: Scales) -> None:
+        """Settle weights, and start from `z = L x` and `u = 0`. Collective."""
+
+    def before_step(self, hessian: Array) -> None:
+        """Follow the spectra, where the step's rules depend on them."""
+
+    def update(self, rhos: Array, share: float) -> list[Norms]:
+        """Update `z` and `u`, and pull on `v`. Collective.
+
+        `rhos` is `(K,)`, for the first split, and `share` is `1 / beta`.
+        """
+        return []
+
+    def value(self) -> float:
+        """The penalty, as of the last update."""
+        return 0.0
+
+    def measure(self) -> float:
+        """The penalty of maps that were changed by hand. Collective; no step may follow."""
+        return 0.0
+
+    def pixel_state(self) -> dict[str, Array]:
+        """The per-pixel arrays that a checkpoint saves and fills."""
+        return {}
+
+    def small_state(self) -> dict[str, Array]:
+        """Likewise, those that are the same on every rank."""
+        return {}
+
+
+@dataclass
+class SpectrumRules:
+    """The hard constraints on `A`."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    unit_sum: bool = False
+
+
+@dataclass
+class Quadratic:
+    """Penalties on `A`, as `tr(A coupling A^T) / 2 + sum (diagonal A^2 / 2 - linear A)` plus
+    `sum ties (a_b+1 - a_b)^2 / 2`. A term that no constraint adds stays `None`."""
+
+    coupling: Array | None = None  # (K, K)
+    diagonal: Array | None = None  # (bands, K)
+    linear: Array | None = None  # (bands, K)
+    ties: Array | None = None  # (bands - 1, K)
+
+
+class SpectrumConstraint:
+    """A constraint on `A`: a hard rule, or a penalty with a quadratic upper bound."""
+
+    def restrict(self, rules: SpectrumRules) -> None:
+        """Add to the hard rules."""
+
+    def attach(self, scales: Scales) -> None:
+        """Settle weights."""
+
+    def bound(self, a: Array, quadratic: Quadratic) -> None:
+        """Add a quadratic that lies above the penalty and touches it at `a`."""
+
+    def value(self, a: Array) -> float:
+        return 0.0

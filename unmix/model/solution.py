@@ -1,0 +1,71 @@
+"""The factors as they are written: feasible, with their misfit and fractions."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from unmix.arrays import Array
+from unmix.kernels.layout import ANY_SUM
+from unmix.model.feasible import level_maps, project_spectra, scale_maps
+from unmix.model.solver import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`maps` and `rms` are per-pixel arrays of this rank's strip."""
+
+    spectra: Array
+    maps: Array
+    rms: Array
+    objective: float
+    relative_error: float
+    rms_residual: float
+
+
+def finish(solver: Solver) -> Solution:
+    """Collective. It changes the solver's maps, so no step or checkpoint may follow."""
+    problem, fidelity = solver.problem, solver.fidelity
+    a = _feasible_spectra(solver)
+    if problem.true_steps and not problem.has_splits and problem.free.any():
+        # One more pass makes these the best maps for exactly the spectra that are written.
+        fidelity.spectra = a
+        solver.maps.update(solver.maps.step_size(), [])
+    level_maps(fidelity, problem.flat, keep_sum=True)
+    misfit, rms = fidelity.misfit(a)
+    penalties = sum(constraint.measure() for constraint in problem.on_maps)
+    penalties += sum(constraint.value(a) for constraint in problem.on_spectra)
+    return Solution(
+        a,
+        fidelity.x,
+        rms,
+        0.5 * misfit.weighted_squares + penalties,
+        math.sqrt(misfit.squares / misfit.data),
+        math.sqrt(misfit.squares / misfit.elements),
+    )
+
+
+def _feasible_spectra(solver: Solver) -> Array:
+    problem, a = solver.problem, solver.spectra.x.copy()
+    rules = problem.spectrum_rules
+    if not solver.spectra.splits:
+        return a
+    if problem.pixel_rules.rule == ANY_SUM:
+        # Scaling a spectrum and its map inversely leaves the model as it is.
+        sums = a.sum(axis=0)
+        sums = np.where(sums > 0, sums, 1)
+        a /= sums
+        scale_maps(solver.fidelity, sums)
+    a[:, problem.free] = project_spectra(a[:, problem.free], rules)
+    return a
+
+
+def peak_scaled_fractions(spectra: Array, maps: Array) -> Array:
+    """Shares that sum to 1, from `(bands, K)` spectra and `(K, ...)` maps.
+
+    A negative abundance counts as none, and a pixel with nothing in it gets equal shares.
+    """
+    peaks = np.abs(spectra).max(axis=0).reshape(-1, *[1] * (maps.ndim - 1))
+    parts = np.maximum(maps * peaks, 0)
+    total = parts.sum(axis=0)
+    return np.where(total == 0, 1 / len(maps), parts / np.where(total == 0, 1, total))

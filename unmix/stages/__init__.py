@@ -1,0 +1,1 @@
+"""The stages of a run, which `unmix.pipeline` puts in order."""
