@@ -76,6 +76,18 @@ def test_poor_bands_are_left_out(tmp_path):
     assert excluded(tmp_path, values) == [0, 10, [38, 42], 70]
 
 
+def test_the_config_runs_unchanged(tmp_path):
+    values = mixed()
+    values[..., 10] = 0
+    unmix("init", write_envi(tmp_path, values), "-o", tmp_path / "job" / "config.yaml")
+    result = unmix("run", tmp_path / "job" / "config.yaml", "--set", "output.figures=false")
+    assert result.exit_code == 0, result.stderr
+    table = np.loadtxt(
+        tmp_path / "job" / "scene_unmixed" / "endmembers.csv", delimiter=",", skiprows=1, usecols=0
+    )
+    assert table.tolist() == [band for band in range(40) if band != 10]
+
+
 def test_a_constant_scene_gets_no_config(tmp_path):
     result = unmix("init", write_envi(tmp_path, np.ones((5, 7, 4))), "-o", tmp_path / "c.yaml")
     assert (result.exit_code, (tmp_path / "c.yaml").exists()) == (2, False)

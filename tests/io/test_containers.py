@@ -103,6 +103,13 @@ def test_bands_first_is_never_read_as_bands_last(save):
         open_cube(save(x=scene.transpose(2, 0, 1)))
 
 
+def test_an_order_taken_on_trust_is_a_warning(save):
+    with open_cube(save(x=VALUES)) as unsure:
+        assert "input.axes" in unsure.warnings[0]
+    with open_cube(save(x=mixed())) as sure:
+        assert sure.warnings == ()
+
+
 def test_complex_is_refused(save):
     with pytest.raises(InputError, match="complex"):
         open_cube(save(x=VALUES * 1j))

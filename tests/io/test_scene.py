@@ -98,6 +98,11 @@ def test_scale_and_no_data_replace_the_files(scene_of):
     assert_array_equal(scene.sample(99, 0), np.delete(values.reshape(-1, 4), 1, axis=0) / 2)
 
 
+def test_nan_switches_the_files_no_data_off(scene_of):
+    scene = scene_of(counting() - 1, "data ignore value = 0", nodata=np.nan)
+    assert (prepared(scene)[1].valid, scene.warnings) == (35, ())
+
+
 def test_empty_bands_go_before_pixels_are_masked(scene_of):
     values = counting(bands=6, dtype="f4") - 50.5
     values[..., 1], values[..., 2], values[..., 3] = np.nan, -1, -9999

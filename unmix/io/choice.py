@@ -154,8 +154,8 @@ def flat_axes(
 
 def solid_axes(
     path: Path, variable: Variable, array: Any, bands: set[int], *, matlab: bool
-) -> tuple[tuple[str, ...], str]:
-    """The axes of a three-dimensional array, and the reason for them."""
+) -> tuple[tuple[str, ...], str | None]:
+    """The axes of a three-dimensional array, and the evidence for them if there is any."""
     names = [name.lower() for name in variable.dimensions]
     named = [at for at, name in enumerate(names) if name.startswith(_BAND_DIMENSIONS)]
     if len(named) == 1:
@@ -171,7 +171,7 @@ def solid_axes(
     if likely == 2 and 2 in fitting:
         return BANDS_LAST, "as is usual, and as its values suggest"
     if likely is None and 2 in fitting and (matlab or _last_stands_out(variable.shape)):
-        return BANDS_LAST, "as is usual"
+        return BANDS_LAST, None
     choices = "; ".join(
         f"[{', '.join(ORDERS[at])}] for {variable.shape[at]} bands"
         + (", which its values suggest" if at == likely else "")

@@ -65,7 +65,7 @@ def _open(container: Container, request: Request) -> Cube:
 
     # The benchmark scenes that give nRow and nCol come from MATLAB, in whatever file they are now.
     column_major = container.matlab or all(stated)
-    array, reason = None, ""
+    array, reason, warnings = None, "", []
     if len(variable.shape) == 3:
         array, axes = variable.open(), request.axes
         if axes is None and request.plane:
@@ -74,7 +74,12 @@ def _open(container: Container, request: Request) -> Cube:
             )
         elif axes is None:
             axes, why = solid_axes(path, variable, array, bands, matlab=container.matlab)
-            reason = f", {why}"
+            reason = f", {why or 'as is usual'}"
+            if why is None:
+                warnings.append(
+                    f"Nothing in {path.name} confirms that its last axis holds the bands. If it is "
+                    "[bands, rows, cols] or [rows, bands, cols], say so in `input.axes`."
+                )
     elif request.plane:
         axes = ("rows", "cols")
     else:
@@ -92,6 +97,7 @@ def _open(container: Container, request: Request) -> Cube:
         files=(path,),
         wavelengths=Wavelengths() if request.plane else _wavelengths(container, spectral, source),
         notes=(f"{variable} is read as [{', '.join(axes)}]{reason}.",),
+        warnings=tuple(warnings),
     )
     return Cube(source, container.amend(metadata, variable, axes) if container.amend else metadata)
 

@@ -256,7 +256,7 @@ def open_scene(options: SceneOptions) -> Scene:
         )
         scene = _with_wavelengths(scene, options.wavelengths)
         scene = _with_exclusions(_with_scale(scene, options.scale), options)
-        if scene.nodata is not None and not can_hold(cube.dtype, scene.nodata):
+        if scene.nodata and np.isfinite(scene.nodata) and not can_hold(cube.dtype, scene.nodata):
             scene = _warn(
                 scene,
                 f"The no-data value {scene.nodata:g} matches nothing in {cube.dtype} data. "
