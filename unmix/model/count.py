@@ -1,11 +1,26 @@
-"""How many components a scene holds."""
+"""How many components a scene holds.
+
+A linear mixture of K spectra fills K dimensions, and noise fills the rest evenly. Where the data
+show that step, it is the answer. In most real scenes materials vary, so the dimensions fade
+gradually into the noise; then the count is of those that are large, and is only a suggestion.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from unmix.arrays import Array
+from unmix.model.cloud import blocks, fewer_bands, project, usable_pixels
 from unmix.model.noise import estimate_noise
+
+_MOST = 24  # components that are ever suggested
+_FEW = 12  # dimensions above the noise; variation in real materials gives more
+_EDGE_MARGIN = 1.15  # the noise level is itself an estimate
+# Ratios of one dimension's power to the next one's.
+_HINT, _STEP, _CLIFF = 1.4, 3.0, 10.0
+# A dimension is large if it turns pixels by this share of what the first one does, within limits.
+_LARGE = 1 / 8
+_LARGE_DEGREES = (0.35, 1.4)
 
 
 @dataclass(frozen=True)
@@ -14,15 +29,96 @@ class CountEstimate:
 
     count: int
     clear: bool
-    errors: dict[int, float]
-    hysime: int
+    errors: dict[int, float]  # the least relative error that any K spectra can reach
+    hysime: int  # Bioucas-Dias and Nascimento, IEEE TGRS 46, 2008
     explanation: str
 
 
 def estimate_count(sample: Array, seed: int = 0) -> CountEstimate:
-    """Estimate the number of components from pixels (n, bands)."""
-    white = sample / estimate_noise(sample)
-    power = np.linalg.eigvalsh(white.T @ white / len(white))[::-1].clip(0)
-    hysime = max(1, int((power > 2).sum()))
-    errors = {k: float(np.sqrt(power[k:].sum() / power.sum())) for k in range(1, 13)}
-    return CountEstimate(min(hysime, 12), False, errors, hysime, "Directions above the noise.")
+    """Estimate the number of components from pixels (n, bands).
+
+    No choice here is random: `seed` matters only in drawing the sample.
+    """
+    sample = fewer_bands(sample)
+    rows = usable_pixels(sample)
+    if not rows.size:
+        return CountEstimate(1, False, {1: 0.0}, 0, "Every sampled pixel is zero.")
+    noise = estimate_noise(sample, rows)
+    moments = np.sum([block.T @ block for _, block in blocks(sample, rows)], axis=0) / len(rows)
+    count, clear, explanation = _choose(sample, len(rows), moments / np.outer(noise, noise))
+
+    power = _powers(moments)
+    left = np.append(np.cumsum(power[::-1])[::-1], 0.0) / power.sum()
+    shown = range(1, min(max(_FEW, count + 3), len(power)) + 1)
+    errors = {k: float(np.sqrt(left[k])) for k in shown}
+    return CountEstimate(count, clear, errors, _hysime(moments, noise), explanation)
+
+
+def _choose(sample: Array, pixels: int, whitened: Array) -> tuple[int, bool, str]:
+    """The count, whether it is clear, and why, from the moments in units of the noise."""
+    bands = len(whitened)
+    power = _powers(whitened)[: min(bands, pixels)]
+    # Pure noise reaches this far by chance (Marchenko and Pastur).
+    edge = _EDGE_MARGIN * (1 + np.sqrt(bands / pixels)) ** 2
+    above = max(1, int((power > edge).sum()))
+    drops = np.append(power[:-1] / np.maximum(power[1:], 1.0), 1.0)
+    # The noise is told from the signal by spare bands and pixels.
+    measurable = 2 * above < len(power)
+
+    if measurable and above <= _MOST and drops[above - 1] >= _STEP:
+        return above, True, f"The data have {_dimensions(above)} well above the noise, and no more."
+    if measurable and above <= _FEW and drops[above - 1] >= _HINT:
+        return (
+            above,
+            False,
+            (
+                f"There is no clear answer: the data have {_dimensions(above)} above the noise, but "
+                "the last is faint, and the noise may hide others."
+            ),
+        )
+    large = _large_dimensions(sample)
+    cliffs = [k for k in range(max(large, 2), min(above, _MOST) + 1) if drops[k - 1] >= _CLIFF]
+    if cliffs and len(power) > 2 * cliffs[-1]:
+        count = cliffs[-1]
+        return count, True, f"The data have {_dimensions(count)} far stronger than the rest."
+    if not measurable:
+        return (
+            large,
+            False,
+            (
+                f"There is no clear answer: {pixels} pixels of {bands} bands are too few to tell "
+                f"materials from noise. The data have {_dimensions(large)} of some size."
+            ),
+        )
+    return (
+        large,
+        False,
+        (
+            f"There is no clear answer: the data have {_dimensions(large)} of some size, then smaller "
+            f"ones that fade into the noise, {above} in all. Those may be rare materials or variation "
+            f"within the main ones, so compare runs with {large} to {large + 2} components."
+        ),
+    )
+
+
+def _large_dimensions(sample: Array) -> int:
+    """One for brightness, and one for each axis along which pixels change shape markedly."""
+    cloud = project(sample, _FEW, np.zeros((0, sample.shape[1])))
+    weights = cloud.trust * cloud.brightness
+    power = _powers((cloud.points.T * weights) @ cloud.points)[1:] - weights @ cloud.blur**2
+    degrees = np.degrees(np.sqrt(np.maximum(power, 0.0) / weights.sum()))
+    return 1 + int((degrees > np.clip(_LARGE * degrees.max(initial=0.0), *_LARGE_DEGREES)).sum())
+
+
+def _hysime(moments: Array, noise: Array) -> int:
+    """How many of the signal's axes add more signal than noise to a projection."""
+    signal, axes = np.linalg.eigh(moments - np.diag(noise**2))
+    return int((signal > noise**2 @ axes**2).sum())
+
+
+def _powers(moments: Array) -> Array:
+    return np.maximum(np.linalg.eigvalsh(moments)[::-1], 0.0)
+
+
+def _dimensions(count: int) -> str:
+    return f"{count} dimension{'' if count == 1 else 's'}"
