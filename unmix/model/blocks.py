@@ -1,7 +1,6 @@
 """The maps and the spectra as the two blocks of bSDMM."""
 
 import math
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from unmix.arrays import Array
 from unmix.kernels import sweep
 from unmix.kernels.spectra import descend
+from unmix.model.acceleration import Steering
 from unmix.model.constraints.base import Quadratic, Scales
 from unmix.model.fidelity import Fidelity
 from unmix.model.problem import Problem
@@ -19,9 +19,9 @@ from unmix.optim.stopping import Movement, Norms
 BLOCKS = 2
 GRADIENT_STEP = 0.9
 """In units of 1 / the largest curvature, as are the next three."""
-SPLIT_STEP = float(os.environ.get("KS", 30))
+SPLIT_STEP = 20.0
 """A true step in the maps: longer ones slow the split constraints down."""
-SPECTRA_STEP = float(os.environ.get("KA", 1e6))
+SPECTRA_STEP = 1e6
 UNSPLIT_STEP = 1e11
 """As good as no limit, yet it keeps equal spectra from making the system singular."""
 
@@ -38,14 +38,11 @@ class Maps:
 
     name = "abundances"
 
-    def __init__(self, problem: Problem, fidelity: Fidelity, scales: Scales) -> None:
-        self._problem, self._fidelity = problem, fidelity
+    def __init__(self, problem: Problem, fidelity: Fidelity, scales: Scales, steering: Steering) -> None:
+        self._problem, self._fidelity, self._steering = problem, fidelity, steering
         self.splits = [split for constraint in problem.on_maps for split in constraint.splits]
-        self.beta = (
-            BLOCKS * len(self.splits)
-            if not problem.true_steps
-            else float(os.environ.get("BE", 1)) * len(self.splits)
-        )
+        # A gradient step needs half of the room that the split constraints could otherwise take.
+        self.beta = len(self.splits) * (1 if problem.true_steps else BLOCKS)
         self._entries = scales.pixels * len(fidelity.x)
         self._epsilon = float(np.finfo(fidelity.x.dtype).eps)
         self._length = GRADIENT_STEP
@@ -58,7 +55,7 @@ class Maps:
 
     def step_size(self) -> float:
         self._hessian = self._fidelity.pixel_hessian()
-        return self._length / largest_eigenvalue(self._hessian * self._rescale)
+        return self._length * self._steering.brake / largest_eigenvalue(self._hessian * self._rescale)
 
     def update(self, mu: float, rhos: Sequence[float]) -> tuple[Movement, list[Norms]]:
         problem, fidelity = self._problem, self._fidelity
@@ -98,9 +95,7 @@ class Spectra(ArrayBlock):
 
     def update(self, mu: float, rhos: Sequence[float]) -> tuple[Movement, list[Norms]]:
         self.previous = self.x
-        result = super().update(mu, rhos)
-        self._fidelity.spectra = self.x
-        return result
+        return super().update(mu, rhos)
 
     def _step_size(self) -> float:
         fidelity = self._fidelity

@@ -7,12 +7,12 @@ import numpy as np
 from unmix.arrays import Array
 from unmix.errors import InputError, UnmixError
 from unmix.kernels import sweep
+from unmix.model.acceleration import Steering
 from unmix.model.blocks import UNSPLIT_STEP, Maps, Spectra, largest_eigenvalue
 from unmix.model.constraints.base import Scales
 from unmix.model.feasible import level_maps
 from unmix.model.fidelity import Fidelity
 from unmix.model.initial import Start
-from unmix.model.momentum import Momentum
 from unmix.model.pixels import Pixels
 from unmix.model.problem import Problem
 from unmix.optim.loop import Progress, Supervisor, iterate
@@ -35,10 +35,9 @@ class Solver:
             on_maps.attach(self.fidelity, self.scales)
         for on_spectra in problem.on_spectra:
             on_spectra.attach(self.scales)
-        self.maps = Maps(problem, self.fidelity, self.scales)
+        self._steering = Steering()
+        self.maps = Maps(problem, self.fidelity, self.scales, self._steering)
         self.spectra = Spectra(problem, self.fidelity)
-        accelerate = problem.scheme == "accelerated" and problem.free.any()
-        self._momentum = Momentum(problem.spectrum_rules) if accelerate else None
         self.progress = Progress()
 
     def _start_maps(self) -> Scales:
@@ -80,27 +79,32 @@ class Solver:
                     f"iteration {progress.iterations} gave values that are not finite. Try weaker "
                     "penalties, or `solver.precision: float64`."
                 )
-            self._record(full_history)
+            self._conclude(full_history)
             return supervise(progress, status)
 
         # A value that is not finite stops the run with a message of our own.
         with np.errstate(all="ignore"):
             return iterate([self.maps, self.spectra], stopping, self.progress, after_iteration)
 
-    def _record(self, full_history: bool) -> None:
-        fidelity, record = self.fidelity, self.progress.record
+    def _conclude(self, full_history: bool) -> None:
+        """Record an iteration, and hand its spectra to the next pass."""
+        problem, fidelity, record = self.problem, self.fidelity, self.progress.record
+        communicator, used = self.strip.communicator, fidelity.spectra
         # Ranks on different processors round differently, and must not drift apart.
-        a = self.spectra.x = fidelity.spectra = self.strip.communicator.share(self.spectra.x)
-        penalties = sum(constraint.value() for constraint in self.problem.on_maps)
-        penalties += sum(constraint.value(a) for constraint in self.problem.on_spectra)
+        a = self.spectra.x = fidelity.spectra = communicator.share(self.spectra.x)
+        penalties = sum(constraint.value() for constraint in problem.on_maps)
+        penalties += sum(constraint.value(a) for constraint in problem.on_spectra)
         objective = record("objective", fidelity.value(a, self.scales.energy) + penalties)
         if full_history:
             record("abs_change_abundances", float(fidelity.sums[sweep.CHANGE].sum()))
             record("abs_change_endmembers", float(np.abs(a - self.spectra.previous).sum()))
             record("abs_misfit", fidelity.misfit(a)[0].absolute)
-        if self._momentum is not None:
-            ahead = self._momentum.look_ahead(a, self.spectra.previous, fidelity, objective)
-            fidelity.spectra = self.strip.communicator.share(ahead)
+        if problem.true_steps and problem.free.any():
+            if problem.has_splits:
+                self._steering.watch(objective)
+            if problem.scheme == "accelerated":
+                a = self._steering.look_ahead(a, self.spectra.previous, used)
+                fidelity.spectra = communicator.share(a)
 
     def pixel_state(self) -> dict[str, Array]:
         """The per-pixel arrays that the next iteration reads."""
@@ -114,8 +118,7 @@ class Solver:
         state = {"spectra": self.spectra.x, "spectra_ahead": self.fidelity.spectra}
         for z, u in zip(self.spectra.z, self.spectra.u, strict=True):
             state |= {"normalize_z": z, "normalize_u": u}
-        if self._momentum is not None:
-            state["momentum"] = self._momentum.state
+        state["steering"] = self._steering.state
         for constraint in self.problem.on_maps:
             state |= constraint.small_state()
         return state

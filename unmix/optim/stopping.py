@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 # Differences below this many units in the last place are rounding, not movement.
 ROUNDING = 4
+# A block that moves at less than this share of the allowed pace need not wait for a full window.
+_STILL = 0.01
 
 
 class Status(StrEnum):
@@ -102,7 +104,9 @@ class Stopping:
         """`changes` are the block's relative changes so far, the latest last."""
         if not (self.eps_rel or self.eps_abs):
             return False
-        if self.published or not self.window or moved.relative <= ROUNDING * moved.epsilon:
+        if self.published or not self.window:
+            return True
+        if moved.relative <= max(ROUNDING * moved.epsilon, _STILL * self.eps_rel / self.window):
             return True
         limit = math.sqrt(moved.entries) * self.eps_abs + self.eps_rel * moved.size
         recent = changes[-self.window :]
