@@ -47,10 +47,14 @@ def run(
 def carry_out(source: Source, overrides: Sequence[str], context: Context) -> Result:
     """Every rank calls this, and every rank returns or raises the same."""
     # BLAS gets one thread: it has only small matrices here, and its sums depend on the count.
-    with threadpool_limits(1, "blas"), jit.announcing(context.listener.say), ExitStack() as opened:
-        with _failing_together(context.communicator):
-            config = load_config(source if isinstance(source, Mapping) else Path(source), overrides)
-            return _unmix(config, context, opened)
+    with (
+        threadpool_limits(1, "blas"),
+        jit.announcing(context.listener.say),
+        ExitStack() as opened,
+        _failing_together(context.communicator),
+    ):
+        config = load_config(source if isinstance(source, Mapping) else Path(source), overrides)
+        return _unmix(config, context, opened)
 
 
 def _unmix(config: Config, context: Context, opened: ExitStack) -> Result:

@@ -158,6 +158,7 @@ def build_problem(
         )
     on_spectra, on_maps, flat = [], [], []
     filled: dict[str, list[Any]] = {"endmembers": [], "abundances": []}
+    entry: Entry
     for entry in constraints.endmembers:
         extra = {"adjacent": _adjacent_bands(scene)} if entry.name == "smooth" else {}
         on_spectra.append(_ON_SPECTRA[entry.name](**dict(entry.options), **extra))

@@ -1,4 +1,4 @@
-"""The fused pass over the cube: `A^T D`, the step in `S`, then `D S^T` and `S S^T`, tile by tile."""
+"""The fused pass over the cube, tile by tile: `A^T D`, the step in `S`, `D S^T` and `S S^T`."""
 
 import functools
 from typing import Any, NamedTuple

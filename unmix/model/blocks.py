@@ -38,7 +38,9 @@ class Maps:
 
     name = "abundances"
 
-    def __init__(self, problem: Problem, fidelity: Fidelity, scales: Scales, steering: Steering) -> None:
+    def __init__(
+        self, problem: Problem, fidelity: Fidelity, scales: Scales, steering: Steering
+    ) -> None:
         self._problem, self._fidelity, self._steering = problem, fidelity, steering
         self.splits = [split for constraint in problem.on_maps for split in constraint.splits]
         # A gradient step needs half of the room that the split constraints could otherwise take.
@@ -55,7 +57,9 @@ class Maps:
 
     def step_size(self) -> float:
         self._hessian = self._fidelity.pixel_hessian()
-        return self._length * self._steering.brake / largest_eigenvalue(self._hessian * self._rescale)
+        return (
+            self._length * self._steering.brake / largest_eigenvalue(self._hessian * self._rescale)
+        )
 
     def update(self, mu: float, rhos: Sequence[float]) -> tuple[Movement, list[Norms]]:
         problem, fidelity = self._problem, self._fidelity
@@ -134,10 +138,12 @@ class Spectra(ArrayBlock):
         if q.coupling is not None:
             hessians = hessians + q.coupling[:, :, np.newaxis]
         linear, diagonal = self._fidelity.cross + v / mu, np.full_like(v, 1 / mu)
-        if q.diagonal is not None:
+        if q.diagonal is not None and q.linear is not None:
             linear, diagonal = linear + q.linear, diagonal + q.diagonal
         ties = np.zeros((bands - 1, count)) if q.ties is None else q.ties
-        a, *terms = (np.array(part.T, order="C") for part in (v, linear, diagonal, ties))
+        a, linear, diagonal, ties = (part.T.copy() for part in (v, linear, diagonal, ties))
         limits = (float(rules.low), float(rules.high), rules.unit_sum)
-        descend(a, (hessians, *terms), self._problem.free, limits, np.empty((2, bands)))
+        descend(
+            a, (hessians, linear, diagonal, ties), self._problem.free, limits, np.empty((2, bands))
+        )
         return np.ascontiguousarray(a.T)

@@ -49,7 +49,7 @@ class Fidelity:
     """Holds `S` as `x`. A pass moves it, and leaves behind all that the step in `A` needs.
 
     `spectra` is the `A`, `(bands, K)`, that the next pass uses. After a pass, the gradient in band
-    `b` of `A` is `H_b a_b - cross[b]`; `H_b` is `weights[b] * gram` unless each element has a weight.
+    `b` of `A` is `H_b a_b - cross[b]`; `H_b` is `weights[b] * gram` unless elements have weights.
     """
 
     def __init__(

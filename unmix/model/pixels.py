@@ -140,7 +140,7 @@ class Pixels:
             # A sum of rows' checksums is the same however the rows are shared among ranks.
             checksum = row
             for part in (stored, valid) if weights is None else (stored, valid, weights):
-                checksum = zlib.crc32(np.ascontiguousarray(part[i]), checksum)
+                checksum = zlib.crc32(np.ascontiguousarray(part[i]).data, checksum)
             self.digest += checksum * (2 * row + 1)
         if find_darkest:
             self.darkest = np.minimum(self.darkest, _darkest(scene, stored, counted))

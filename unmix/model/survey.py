@@ -65,7 +65,7 @@ def _valid_places(pixels: Pixels, seed: int) -> tuple[Array, Array]:
             return rows[valid], cols[valid]
     # So few are valid that listing them costs less than trying places.
     own = [
-        np.argwhere(strip.valid(run)) + (run.start - strip.all_rows.start, 0)
+        np.add(np.argwhere(strip.valid(run)), (run.start - strip.all_rows.start, 0))
         for run in strip.runs()
     ]
     listed = np.concatenate([part for parts in strip.communicator.gather(own) for part in parts])

@@ -106,9 +106,8 @@ class MpiCommunicator(Communicator):
 
     def _agree_on(self, own: BaseException | None) -> BaseException:
         """The error of the lowest rank that has one."""
-        if isinstance(own, UnmixError):
-            report = own
-        else:
-            report = own and UnmixError(f"rank {self.rank} failed: {type(own).__name__}: {own}")
-        self._agreed = next(error for error in self._world.allgather(report) if error is not None)
+        if own is not None and not isinstance(own, UnmixError):
+            own = UnmixError(f"rank {self.rank} failed: {type(own).__name__}: {own}")
+        errors: list[BaseException | None] = self._world.allgather(own)
+        self._agreed = next(error for error in errors if error is not None)
         return self._agreed

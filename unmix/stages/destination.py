@@ -37,7 +37,7 @@ class Destination:
         self.finished: Mapping[str, Any] | None = context.communicator.share(finished)
 
     def earlier_run(self, fingerprint: resume.Fingerprint) -> Checkpoint | Mapping[str, Any] | None:
-        """A checkpoint to go on from, the summary of a run that leaves nothing to do, or neither."""
+        """A checkpoint to go on from, the summary of a run that is done, or neither."""
         self.fingerprint, context = fingerprint, self._context
         if not context.resume:
             if has_checkpoint(self._checkpoints) and not (self.finished or context.overwrite):

@@ -80,13 +80,15 @@ def open_inputs(config: schema.Config, context: Context, opened: ExitStack) -> I
         components, notes = build_components(config.components, scene)
         context.collect(notes)
         pose(config, components, scene, context)
-    candidates = config.output.identify and load_candidates(
-        config.output.identify,
-        bands=scene.bands,
-        total_bands=scene.cube.bands,
-        wavelengths_nm=scene.wavelengths_nm,
-        fwhm_nm=scene.fwhm_nm,
-    )
+    candidates = None
+    if config.output.identify:
+        candidates = load_candidates(
+            config.output.identify,
+            bands=scene.bands,
+            total_bands=scene.cube.bands,
+            wavelengths_nm=scene.wavelengths_nm,
+            fwhm_nm=scene.fwhm_nm,
+        )
     files = (*scene.files, *_other_files(config), *(weight_cube.cube.files if weight_cube else ()))
     return Inputs(scene, components, band_weights, weight_cube, candidates, files)
 

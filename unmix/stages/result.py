@@ -12,7 +12,7 @@ from unmix.io.results import Results
 
 @dataclass(frozen=True)
 class Result:
-    """A run's results. `summary` is its run.json, and arrays are read from `directory` when used."""
+    """A run's results. `summary` is its run.json; arrays are read from `directory` when used."""
 
     directory: Path
     summary: Mapping[str, Any] = field(repr=False)
