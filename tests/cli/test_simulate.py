@@ -104,12 +104,13 @@ def test_the_sample_data_is_what_its_readme_makes(tmp_path):
         assert (tmp_path / name).read_text() == (SAMPLE / name).read_text()
 
 
-def test_the_config_runs_as_it_stands_and_finds_the_truth(tmp_path):
-    unmix("simulate", tmp_path, "--rows", 45, "--cols", 64, "--seed", 5)
+@pytest.mark.parametrize(("purity", "degrees", "rmse"), [(1, 1.5, 0.03), (0.75, 6, 0.08)])
+def test_the_config_runs_as_it_stands_and_finds_the_truth(tmp_path, purity, degrees, rmse):
+    unmix("simulate", tmp_path, "--rows", 45, "--cols", 64, "--seed", 5, "--purity", purity)
     assert unmix("run", tmp_path / "config.yaml", "--set", "output.figures=false").exit_code == 0
     assert json.loads((tmp_path / "out/run.json").read_text())["warnings"] == []
     truth = ["--endmembers", tmp_path / "truth_endmembers.csv"]
     truth += ["--fractions", tmp_path / "truth_fractions.hdr"]
     scores = json.loads(unmix("evaluate", tmp_path / "out", *truth, "--json").stdout)
-    assert scores["sad_degrees"] < 1.5
-    assert scores["fraction_rmse"] < 0.03
+    assert scores["sad_degrees"] < degrees
+    assert scores["fraction_rmse"] < rmse

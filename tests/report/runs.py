@@ -62,9 +62,10 @@ def write_run(
     misfit = cube - np.tensordot(maps, spectra, (0, 1))
     materials = [k for k, name in enumerate(names) if name not in background]
     parts = (maps * spectra.max(axis=0)[:, None, None])[materials]
+    parts[:, (parts == 0).all(axis=0)] = 1
     rasters = {
         "abundances": (maps, names),
-        "fractions": (parts / np.maximum(parts.sum(axis=0), 1e-30), [names[k] for k in materials]),
+        "fractions": (parts / parts.sum(axis=0), [names[k] for k in materials]),
         "residual": (np.sqrt(np.mean(misfit**2, axis=-1))[None], ["residual"]),
     }
     for stem, (values, labels) in rasters.items():

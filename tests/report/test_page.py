@@ -63,7 +63,7 @@ def test_page_is_self_contained_and_in_order(tmp_path):
         "at the noise level",
         "Mind input.mask.",
         "Spectra",
-        "Loam <dry> 3.2°",
+        "3.2° Loam <dry>",
         "Fractions",
         "Dominant material",
         "Residual",
@@ -84,7 +84,7 @@ def test_maps_hold_the_results_in_the_components_colours(tmp_path):
     page = Page(results, preview)
     # Where the background alone explains a pixel, no material dominates and the map is white.
     expected = [
-        component_colour([0, 2, 3][shares.argmax()]) if shares.any() else (255, 255, 255)
+        component_colour([0, 2, 3][shares.argmax()]) if np.ptp(shares) else (255, 255, 255)
         for shares in results.raster("fractions")[:, ~mask].T
     ]
     assert np.array_equal(page.picture("Dominant material")[~mask][:, :3], expected)

@@ -82,6 +82,12 @@ def test_a_single_odd_pixel_is_pointed_at(tmp_path):
     assert worst_pixel(warning) == (41, 7)
 
 
+def test_spectra_that_are_mixtures_are_recognised(tmp_path):
+    mixtures = SCENE.endmembers @ (0.8 * np.eye(4) + 0.05)
+    (warning,) = diagnose(*write_run(tmp_path, SCENE.cube(), mixtures, noise_rms=SCENE.noise))
+    assert "min_volume" in warning
+
+
 def test_a_poor_fit(tmp_path):
     (warning,) = diagnose(*simulated_run(tmp_path, keep=[3]))
     assert warning.startswith("Poor fit")

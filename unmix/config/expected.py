@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from types import NoneType, UnionType
+from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
@@ -43,10 +43,6 @@ class Expected:
     def is_number(self) -> bool:
         numeric_choice = any(not isinstance(choice, str) for choice in self.choices)
         return int in self.types or float in self.types or numeric_choice
-
-    @property
-    def is_optional(self) -> bool:
-        return NoneType in self.types
 
     @property
     def choices(self) -> list[Any]:

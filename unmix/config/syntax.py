@@ -64,6 +64,9 @@ class _Builder:
         lines = text.replace("\u200b", "").split("\n")
         in_braces = text.lstrip().startswith("{")
         for index, line in enumerate(lines):
+            # The fence around an example comes along when it is copied.
+            if re.fullmatch(r"```\w*\s*", line):
+                line = ""
             content = line.lstrip()
             indent = line[: len(line) - len(content)]
             if "\t" in indent and content[:1] not in ("", "#") and not in_braces:

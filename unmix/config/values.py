@@ -41,11 +41,12 @@ def _mapping(node: Node, expected: Expected, keys: Keys) -> dict[str, Any]:
         inner = expected.under(key)
         if expected.model is not None:
             _check_key(key, child, expected, keys)
-            # Null, or an empty section, means the default. A blank scalar is more likely a slip.
-            optional = not expected.model.model_fields[key].is_required()
-            deliberate = child.value != "" or inner.model is not None or inner.is_list
-            if child.is_null and optional and deliberate and not expected.is_constraint:
-                continue
+            if child.is_null and not expected.is_constraint:
+                # Null, or an empty section, means the default. A blank scalar is more likely a slip.
+                if child.value == "" and inner.model is None and not inner.is_list:
+                    raise child.error("has no value; give one, or delete the key", (*keys, key))
+                if not expected.model.model_fields[key].is_required():
+                    continue
         plain[key] = to_plain(child, inner, (*keys, key))
     return plain
 

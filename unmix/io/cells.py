@@ -18,7 +18,7 @@ from unmix.io.numerals import is_missing, is_number
 SPACE = " "
 NO_SEPARATOR = ""
 
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b)|//|[%!;](?= *[^\W\d]| *$)(?!.*;))[#%;/ ]*")
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|//|[%!;](?= *[^\W\d]| *$)(?!.*;))[#%;/ ]*")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[ ,;\t]*\n', re.IGNORECASE)
 _ONE_OR_TWO = re.compile(r"(\d{1,15})(?:,(\d{1,20}(?:\.\d*)?))?")

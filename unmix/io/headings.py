@@ -55,8 +55,11 @@ def is_counter(values: Array) -> bool:
 
 def looks_like_wavelengths(values: Array) -> bool:
     """Whether unlabelled values are band centres, which unlike a spectrum move steadily one way."""
-    if len(values) < 2 or not np.isfinite(values).all() or is_counter(values):
+    # One or two may be missing: that is a fault to report, not a reason to take them for a spectrum.
+    present = values[np.isfinite(values)]
+    if len(present) < max(2, 0.7 * len(values)) or is_counter(values):
         return False
+    values = present
     steps = np.diff(values)
     steps = steps if np.median(steps) > 0 else -steps
     if np.mean(steps > 0) < 0.85:

@@ -32,6 +32,9 @@ def read_library_table(path: Path) -> Library:
     columns = [column for column in sheet.numeric if column not in axes.values()]
     if "wavelength" in axes:
         columns = [c for c in columns if not _repeats_axis(sheet, c, axes["wavelength"])]
+    if total := [column for column in columns if _is_total(sheet, column, columns)]:
+        columns.remove(total[0])
+        notes.append(f"{path.name}: {sheet.heading(total[0])!r} sums the spectra and is left out.")
     if not columns:
         raise InputError(
             f"{path}: holds no spectra; give a column of wavelengths, then one for each spectrum"
@@ -153,6 +156,16 @@ def _repeats_axis(sheet: Sheet, column: int, axis: int) -> bool:
             "keep one set of wavelengths in a file"
         )
     return False
+
+
+def _is_total(sheet: Sheet, column: int, columns: list[int]) -> bool:
+    """Whether the column is a spreadsheet's total of the others."""
+    if not re.match(r"(grand )?total|sum|gesamt", sheet.heading(column), re.IGNORECASE):
+        return False
+    others = np.nansum(sheet.values[:, [other for other in columns if other != column]], axis=1)
+    values = sheet.values[:, column]
+    # With a spectrum in each row, the sum may have taken in the row of wavelengths.
+    return any(np.allclose(values, others + extra, rtol=1e-3) for extra in (0, sheet.values[:, 0]))
 
 
 def _band_indices(sheet: Sheet, column: int) -> Array | None:

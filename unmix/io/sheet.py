@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Sheet:
     def cell(self, row: int, column: int) -> str:
         return self.rows[row].cells[column]
 
-    def error(self, row: int, problem: str) -> InputError:
+    def error(self, row: SupportsIndex, problem: str) -> InputError:
         return _error(self.path, self.rows[row], problem)
 
     def transposed(self) -> "Sheet":
@@ -77,7 +78,7 @@ def parse_sheet(path: Path, decoded: Decoded, *, wavelengths: bool = False) -> S
         raise InputError(f"{path}: holds no table of numbers; check that this is the right file")
     room = usual_width(numeric)
     regular = [row for row in numeric if len(row.cells) == room]
-    width = max(row.filled for row in regular)
+    width = max(row.filled for row in rows if len(row.cells) == room and not row.comment)
     labels = _label_columns(regular, width)
     columns = [column for column in range(width) if column not in labels]
 
@@ -106,7 +107,22 @@ def parse_sheet(path: Path, decoded: Decoded, *, wavelengths: bool = False) -> S
     for index, row in enumerate(body):
         values[index, columns] = to_floats((row.cells[column] for column in columns), mark)
     title = "\n".join(" ".join(row.cells) for row in above)
-    return Sheet(path, values, body, labels, header, title, tuple(notes))
+    return _without_blank_columns(Sheet(path, values, body, labels, header, title, tuple(notes)))
+
+
+def _without_blank_columns(sheet: Sheet) -> Sheet:
+    """A spreadsheet's table need not start in its first column, and may have spacers."""
+    everything = range(sheet.values.shape[1])
+    kept = [c for c in everything if sheet.heading(c) or any(row.cells[c] for row in sheet.rows)]
+    if len(kept) == len(everything):
+        return sheet
+    return replace(
+        sheet,
+        values=sheet.values[:, kept],
+        rows=[Row(row.line, [row.cells[column] for column in kept]) for row in sheet.rows],
+        labels=tuple(kept.index(column) for column in sheet.labels),
+        header=sheet.header and tuple(sheet.header[column] for column in kept),
+    )
 
 
 def _error(path: Path, row: Row, problem: str) -> InputError:
@@ -130,9 +146,10 @@ def _starts_the_numbers(row: Row, columns: Sequence[int], width: int) -> bool:
         return False
     if not any(map(is_text, cells)):
         return numbers > 0
-    # Numbers under a heading such as `id` are headings too; under a mistyped number they are not.
-    damaged = re.fullmatch(r"[-+.,\d]*\d\S?[-+.,\deE]*|#.*[!?]", cells[0][:100]) is not None
-    return damaged and row.filled == width and (numbers >= len(cells) / 2 or len(cells) == 1)
+    # Beside a heading such as `id`, numbers are headings too. Beside a mistyped one, they are not.
+    lead = next(filter(None, cells))[:100]
+    damaged = re.search(r"^[-+.,\d]*\d\S?[-+.,\deE]*$|^#.*[!?]$|\d[.,]\d|^\D+ \d{3}$", lead)
+    return bool(damaged) and len(row.cells) >= width >= row.filled and 2 * numbers >= len(cells) - 1
 
 
 def _check_row(path: Path, row: Row, columns: Sequence[int], width: int, room: int) -> None:

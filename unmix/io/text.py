@@ -74,10 +74,7 @@ def decode(data: bytes, *, whole: bool = True) -> Decoded:
         if encoding is not None:
             raise
         guessed = True
-        try:
-            text = data.decode("cp1252")
-        except UnicodeDecodeError:
-            text = data.decode("latin-1")
+        text = data.decode("cp1252", errors="replace")
     # Joined files hold marks in the middle; old software pads with NUL or ends with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\r" in text:

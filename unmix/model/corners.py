@@ -9,10 +9,11 @@ from unmix.model.batch_nnls import nonnegative_fit
 from unmix.model.cloud import Cloud, unit
 from unmix.model.clustering import cluster, cluster_means
 
-# Powers of (brightness, error) in a cluster's cost. The first suits dark and common materials,
-# the last bright and rare ones; no one of them is right for every scene.
-_COSTS = ((1, 2), (0, 1), (2, 2), (2, 4))
-_MANY = 12  # materials, above which the search is narrowed to keep its time in bounds
+# Powers of (brightness, error) in a cluster's cost. No one pair is right for every scene: the
+# first is the best alone, the second suits dark materials and the others bright and rare ones.
+_COSTS = ((1, 2), (0, 1), (2, 4), (2, 2))
+# Up to so many materials: how many costs, candidates tried exactly, and sweeps. This bounds time.
+_EFFORT = ((6, (4, 3, 4)), (12, (2, 2, 3)), (24, (1, 1, 1)), (np.inf, (1, 1, 0)))
 _FLOOR = 0.003  # radians: smaller errors are all alike
 _SAME_MATERIAL = np.cos(np.radians(12))  # how far a library spectrum may be from the scene's own
 
@@ -34,15 +35,14 @@ def propose_corners(cloud: Cloud, count: int) -> list[Array]:
     given = np.concatenate([cloud.known, twins])
 
     noise = cloud.noise.mean() / brightness**2
-    few = materials <= _MANY
-    choices = {
-        _Search(centres, given, mass * brightness**bright, noise, power, 3 if few else 1).run(
-            count, sweeps=4 if few else 1
-        ): None
-        for bright, power in (_COSTS if few else _COSTS[:1])
-    }
+    costs, shortlist, sweeps = next(effort for most, effort in _EFFORT if materials <= most)
+    searches = (
+        _Search(centres, given, mass * brightness**bright, noise, power, shortlist)
+        for bright, power in _COSTS[:costs]
+    )
+    choices = dict.fromkeys(search.run(count, sweeps) for search in searches)
     proposals = [centres[list(choice)] for choice in choices]
-    return proposals if len(given) else [*proposals, unit(extremes)]
+    return [*proposals, unit(extremes)] if sweeps and not len(given) else proposals
 
 
 def _extreme_points(cloud: Cloud, count: int) -> Array:

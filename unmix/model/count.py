@@ -14,7 +14,9 @@ from unmix.model.cloud import blocks, fewer_bands, project, usable_pixels
 from unmix.model.noise import estimate_noise
 
 _MOST = 24  # components that are ever suggested
-_FEW = 12  # dimensions above the noise; variation in real materials gives more
+_FEW = 8  # dimensions above the noise; variation in real materials gives more
+_SHOWN = 12
+_SPARE = 3  # dimensions of noise alone that it takes to recognise it
 _EDGE_MARGIN = 1.15  # the noise level is itself an estimate
 # Ratios of one dimension's power to the next one's.
 _HINT, _STEP, _CLIFF = 1.4, 3.0, 10.0
@@ -49,7 +51,7 @@ def estimate_count(sample: Array, seed: int = 0) -> CountEstimate:
 
     power = _powers(moments)
     left = np.append(np.cumsum(power[::-1])[::-1], 0.0) / power.sum()
-    shown = range(1, min(max(_FEW, count + 3), len(power)) + 1)
+    shown = range(1, min(max(_SHOWN, count + 3), len(power)) + 1)
     errors = {k: float(np.sqrt(left[k])) for k in shown}
     return CountEstimate(count, clear, errors, _hysime(moments, noise), explanation)
 
@@ -62,48 +64,33 @@ def _choose(sample: Array, pixels: int, whitened: Array) -> tuple[int, bool, str
     edge = _EDGE_MARGIN * (1 + np.sqrt(bands / pixels)) ** 2
     above = max(1, int((power > edge).sum()))
     drops = np.append(power[:-1] / np.maximum(power[1:], 1.0), 1.0)
-    # The noise is told from the signal by spare bands and pixels.
-    measurable = 2 * above < len(power)
-
-    if measurable and above <= _MOST and drops[above - 1] >= _STEP:
+    measurable = above + _SPARE <= len(power) and above <= _MOST
+    if measurable and drops[above - 1] >= _STEP:
         return above, True, f"The data have {_dimensions(above)} well above the noise, and no more."
-    if measurable and above <= _FEW and drops[above - 1] >= _HINT:
-        return (
-            above,
-            False,
-            (
-                f"There is no clear answer: the data have {_dimensions(above)} above the noise, but "
-                "the last is faint, and the noise may hide others."
-            ),
-        )
+
     large = _large_dimensions(sample)
-    cliffs = [k for k in range(max(large, 2), min(above, _MOST) + 1) if drops[k - 1] >= _CLIFF]
-    if cliffs and len(power) > 2 * cliffs[-1]:
-        count = cliffs[-1]
-        return count, True, f"The data have {_dimensions(count)} far stronger than the rest."
-    if not measurable:
-        return (
-            large,
-            False,
-            (
-                f"There is no clear answer: {pixels} pixels of {bands} bands are too few to tell "
-                f"materials from noise. The data have {_dimensions(large)} of some size."
-            ),
-        )
-    return (
-        large,
-        False,
-        (
-            f"There is no clear answer: the data have {_dimensions(large)} of some size, then smaller "
-            f"ones that fade into the noise, {above} in all. Those may be rare materials or variation "
+    # Noise that is correlated between bands is underestimated, but is still a plateau.
+    for count in range(min(above, _MOST, len(power) - _SPARE - 1), large - 1, -1):
+        if drops[count - 1] >= _CLIFF and power[count] < _HINT * power[count + _SPARE]:
+            return count, True, f"The data have {_dimensions(count)} far stronger than the rest."
+
+    unclear = "There is no clear answer: the data have"
+    if measurable and above <= max(_FEW, large + 2) and drops[above - 1] >= _HINT:
+        why = "above the noise, but the last is faint, and the noise may hide others."
+        return above, False, f"{unclear} {_dimensions(above)} {why}"
+    if above + _SPARE > len(power):
+        why = f"and {pixels} pixels of {bands} bands are too few to measure the noise."
+    else:
+        why = (
+            "then smaller ones that fade into the noise. Those may be rare materials or variation "
             f"within the main ones, so compare runs with {large} to {large + 2} components."
-        ),
-    )
+        )
+    return large, False, f"{unclear} {_dimensions(large)} of some size, {why}"
 
 
 def _large_dimensions(sample: Array) -> int:
     """One for brightness, and one for each axis along which pixels change shape markedly."""
-    cloud = project(sample, _FEW, np.zeros((0, sample.shape[1])))
+    cloud = project(sample, _SHOWN, np.zeros((0, sample.shape[1])))
     weights = cloud.trust * cloud.brightness
     power = _powers((cloud.points.T * weights) @ cloud.points)[1:] - weights @ cloud.blur**2
     degrees = np.degrees(np.sqrt(np.maximum(power, 0.0) / weights.sum()))

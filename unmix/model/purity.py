@@ -19,7 +19,8 @@ _VARIATION_WIDTHS = 6.0  # most variation mimics mixing, so only a small part of
 _RAMP = 0.45  # membership fades over this part of the tolerance, on either side of it
 _REACH = 0.12  # radians: pixels further from a corner count less, however pure they seem
 _NEAR = 0.4  # pixels with a smaller share of every corner are not looked at again
-_SUPPORT = 0.05  # worth of a corner's pure pixels, in log misfit per log count
+_SUPPORT = 0.06  # worth of a corner's pure pixels, in log misfit per log count
+_HANDFUL = 5  # fewer pure pixels are as good as none
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,7 @@ def settle(cloud: Cloud, corners: Array) -> Materials:
         tolerance = _tolerance(corners, blur, variability)[:, :count]
         impurity = (1 - _shares(amounts[near])[:, :count]) / tolerance
         # The purest pixel always belongs, even where none is pure.
-        limit = np.maximum(1 + _RAMP, impurity.min(axis=0) + _RAMP)
-        purity = np.clip((limit - impurity) / (2 * _RAMP), 0.0, 1.0)
+        purity = _membership(impurity, np.maximum(impurity.min(axis=0), 1.0) + _RAMP)
         distances = 2 - 2 * directions @ corners[:count].T
         weights = purity * trust[:, None] / (1 + distances / _REACH**2) ** 2
         moved = unit(weights.T @ bright_points)
@@ -65,6 +65,11 @@ def _shares(amounts: Array) -> Array:
     return np.asarray(amounts / (amounts.sum(axis=1, keepdims=True) + 1e-300))
 
 
+def _membership(impurity: Array, limit: Array | float) -> Array:
+    """From 1 down to 0 as the impurity, in tolerances, rises to `limit`."""
+    return np.asarray(np.clip((limit - impurity) / (2 * _RAMP), 0.0, 1.0))
+
+
 def _tolerance(corners: Array, blur: Array, variability: float) -> Array:
     """The share of other materials (n, K) that noise and variation can feign."""
     cosines = corners @ corners.T - 2 * np.eye(len(corners))
@@ -75,9 +80,7 @@ def _tolerance(corners: Array, blur: Array, variability: float) -> Array:
 
 def _cost(cloud: Cloud, corners: Array, count: int, amounts: Array) -> float:
     amounts = nonnegative_fit(cloud.points, corners, amounts > 0)
-    errors = np.hypot(np.linalg.norm(cloud.points - amounts @ corners, axis=1), cloud.blur)
-    # The typical error, and the root-mean-square one in which bright pixels count more.
-    typical = np.average(errors, weights=cloud.trust)
-    square = np.average(errors**2, weights=cloud.trust * cloud.brightness)
-    pure = np.clip((_shares(amounts)[:, :count] - 0.78) / 0.14, 0.0, 1.0).sum(axis=0)
-    return float(np.log(typical * np.sqrt(square)) / 2 - _SUPPORT * np.log(pure + 5).sum())
+    squares = ((cloud.points - amounts @ corners) ** 2).sum(axis=1) + cloud.blur**2
+    misfit = np.sqrt(np.average(squares, weights=cloud.trust * cloud.brightness))
+    pure = _membership((1 - _shares(amounts)[:, :count]) / _WIDEST, 1 + _RAMP).sum(axis=0)
+    return float(np.log(misfit) - _SUPPORT * np.log(pure + _HANDFUL).sum())

@@ -8,6 +8,9 @@ from unmix.model.corners import propose_corners
 from unmix.model.purity import settle
 from unmix.model.vca import vca
 
+# The first proposal is the most often right, so another must fit about 6% better to replace it.
+_MARGIN = 0.06
+
 
 def find_endmembers(
     sample: Array, count: int, *, method: str, seed: int, known: Array | None = None
@@ -40,8 +43,9 @@ def _pure_spectra(sample: Array, count: int, known: Array) -> Array:
     if count == 1 and not len(known):
         return np.asarray(sample.mean(axis=0, keepdims=True))
     cloud = project(sample, count + len(known), known)
-    settled = (settle(cloud, corners) for corners in propose_corners(cloud, count))
-    best = min(settled, key=lambda materials: materials.cost)
+    first, *others = (settle(cloud, corners) for corners in propose_corners(cloud, count))
+    rivals = [materials for materials in others if materials.cost < first.cost - _MARGIN]
+    best = min(rivals, key=lambda materials: materials.cost, default=first)
     return _mean_spectra(sample, cloud, best.members)
 
 

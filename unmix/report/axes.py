@@ -36,7 +36,7 @@ class Scale:
     def around(cls, values: Array, margin: float = 0.0, *, whole: bool = False) -> "Scale":
         low, high = float(np.min(values)), float(np.max(values))
         pad = margin * (high - low) if high > low else 1.0 if whole else abs(high) / 10 or 1.0
-        return cls(low if low == 0 else low - pad, high + pad, whole=whole)
+        return cls(low - pad, high + pad, whole=whole)
 
     @classmethod
     def decades(cls, values: Array) -> "Scale":

@@ -111,10 +111,7 @@ def _history_scale(curves: Sequence[Curve]) -> Scale:
 
 
 def _legend(panel: Panel, curves: Sequence[Curve]) -> None:
-    entries = [
-        (curve.title + ("" if curve.values.any() else " (0)"), curve.colour, False)
-        for curve in curves
-    ]
+    entries = [(curve.label, curve.colour, False) for curve in curves]
     if any(curve.limit is not None for curve in curves):
         entries.append(("Limit", INK, True))
     canvas, x = panel.canvas, panel.box.right + 9
@@ -140,12 +137,12 @@ def _endmembers(view: View) -> Canvas:
     for index, spectrum in enumerate((view.spectra / np.where(totals > 0, totals, 1)).T):
         row, col = divmod(index, across)
         box = Box(48 + col * pitch_x, 20 + row * pitch_y, pitch_x - 38, pitch_y - 20)
-        panel = Panel(canvas, box, x_scale, Scale.around(np.append(spectrum, 0), 0.07))
+        panel = Panel(canvas, box, x_scale, Scale.around(np.append(spectrum, 0), 0.05))
         panel.grid()
         panel.curve(x, np.insert(spectrum, view.band_breaks, np.nan), view.colours[index])
         panel.axes(x_labels=index + across >= count)
         panel.title(legible(view.names[index], index + 1), view.colours[index])
-        if row == down - 1:
+        if index + across >= count:
             panel.x_title(view.band_title)
     canvas.text(9, 10 + down * pitch_y / 2, "Normalised intensity", align=0.5, upright=True)
     return canvas

@@ -56,8 +56,7 @@ function drawConvergence() {
     const box = add(figure, "div", { className: "chart" });
     const legend = add(figure, "ul", { className: "legend" });
     for (const curve of chart.curves) {
-      const name = curve.values.some(Boolean) ? curve.name : `${curve.name} (0)`;
-      if (name !== chart.title) addKey(add(legend, "li"), name, curve.colour);
+      if (curve.name !== chart.title) addKey(add(legend, "li"), curve.name, curve.colour);
     }
     if (chart.curves[0].limit) addKey(add(legend, "li"), "Limit", FIT, "dashed");
     return box;
@@ -103,7 +102,7 @@ function drawFractions(pixel) {
   for (const [share, k] of shares) {
     const line = add(body, "tr");
     const background = data.colours[k];
-    const name = add(line, "td");
+    const name = add(line, "td", { title: data.names[k] });
     add(name, "span", { className: "chip" }, { background });
     add(name, "bdi", { textContent: data.names[k] });
     const width = `${100 * Math.min(Math.max(share, 0), 1)}%`;

@@ -77,7 +77,7 @@ def convergence_charts(view: View) -> dict[str, Any]:
 
     def describe(curve: Curve) -> dict[str, Any]:
         return {
-            "name": curve.title,
+            "name": curve.label,
             "colour": css(curve.colour),
             "values": _numbers(curve.values[drawn]),
             "limit": None if curve.limit is None else _numbers(curve.limit[drawn]),

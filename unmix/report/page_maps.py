@@ -43,6 +43,7 @@ class Maps:
     step: int
     shape: tuple[int, int]
     has_masked: bool
+    has_undecided: bool
     colour: Picture
     dominant: Picture
     residual: Picture
@@ -62,13 +63,16 @@ def draw_maps(view: View) -> Maps:
     colours = [view.colours[index] for index in view.materials]
 
     shares = np.where(np.isfinite(fractions), fractions, 0.0)
-    dominant = np.where(shares.max(axis=0) > 0, shares.argmax(axis=0), count)
+    # A pixel that holds no material has equal fractions, and must not go to the first one.
+    decided = shares.max(axis=0) > (shares.min(axis=0) if count > 1 else 0)
+    dominant = np.where(decided, shares.argmax(axis=0), count)
     dominant[~valid] = count + 1
     palette = np.array([*colours, WHITE, MASKED], dtype=np.uint8)
     return Maps(
         step=step,
         shape=misfit.shape,
         has_masked=not valid.all(),
+        has_undecided=bool((valid & ~decided).any()),
         colour=Picture(_address(stretched(colour, stretch_limits(colour)))),
         dominant=Picture(_address(dominant.astype(np.uint8), palette)),
         residual=_scaled(misfit, _RESIDUAL_STOPS, 0.0, _residual_ceiling(misfit[valid])),

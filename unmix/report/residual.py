@@ -7,12 +7,12 @@ import numpy as np
 from unmix.arrays import Array
 from unmix.report.view import View
 
-_PIXELS, _BANDS = 4000, 512
+_PIXELS, _BANDS = 2000, 512
 _OUTLYING_MEDIANS = 5.0
 
 
-def sample_residual(view: View) -> tuple[Array, Array]:
-    """Data minus model, `(pixels, bands)`, on a bounded sample; and those bands' indices."""
+def sample_residual(view: View) -> tuple[Array, slice]:
+    """Data minus model, `(pixels, bands)`, on a bounded sample; and which of the run's bands."""
     maps = view.results.raster("abundances", view.preview.plan.probe_step)
     maps = maps.reshape(len(maps), -1).T
     valid = np.flatnonzero(np.isfinite(maps[:, 0]))
@@ -21,7 +21,7 @@ def sample_residual(view: View) -> tuple[Array, Array]:
     measured = view.preview.spectra.reshape(len(maps), -1)[pixels, bands]
     residual = measured - maps[pixels] @ view.spectra[bands].T
     residual[~np.isfinite(residual)] = 0.0
-    return residual, view.bands[bands]
+    return residual, bands
 
 
 def outlying_bands(residual: Array) -> tuple[Array, float]:
@@ -31,6 +31,17 @@ def outlying_bands(residual: Array) -> tuple[Array, float]:
     if powers[bad].sum() <= powers.sum() / 2:
         return bad[:0], 0.0
     return bad, math.sqrt(powers[bad].sum() / residual.size)
+
+
+def within_span(residual: Array, spectra: Array) -> tuple[float, float]:
+    """The RMS that unconstrained abundances of `spectra` would remove, and its share of the power.
+
+    Both are 0 where there are so few bands that the spectra could absorb most of anything.
+    """
+    if len(spectra) < 4 * spectra.shape[1] or not residual.any():
+        return 0.0, 0.0
+    power = float(np.sum((residual @ np.linalg.qr(spectra)[0]) ** 2))
+    return math.sqrt(power / residual.size), power / float(np.vdot(residual, residual))
 
 
 def leading_pattern(residual: Array) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from unmix.io.results import Results
 from unmix.io.wavelengths import describe_bands
 from unmix.model.scores import spectral_angles
 from unmix.report.preview import Preview
-from unmix.report.residual import leading_pattern, outlying_bands, sample_residual
+from unmix.report.residual import leading_pattern, outlying_bands, sample_residual, within_span
 from unmix.report.view import View, abridged
 
 _DUPLICATE_DEGREES = 2.0
@@ -26,6 +26,8 @@ _AT_NOISE = 1.3
 # One pattern in the residual, as a share of the signal: if it stands alone, and in any case.
 _LONE_PATTERN, _STRONG_PATTERN = 0.015, 0.06
 _LONE_SHARE = 0.8
+# Misfit that the same spectra could remove: as a share of the signal, and of all the misfit.
+_HELD_BACK, _HELD_BACK_SHARE = 0.025, 0.65
 # A pixel's misfit, as a share of the signal: for a sizeable group, and for a lone pixel.
 _OUTLIER_SHARE, _LONE_OUTLIER_SHARE = 0.15, 0.35
 _OUTLIER_MEDIANS, _OUTLIER_GROUP = 8.0, 0.005
@@ -114,17 +116,26 @@ def _poor_fit(view: View, misfit: Array, step: int) -> list[str]:
 
 
 def _structure(view: View, misfit: Array, step: int, signal: float) -> list[str]:
-    """Misfit that gathers in a few bands, or that repeats one spectral pattern."""
+    """Misfit that gathers in a few bands, that constraints force, or that repeats one pattern."""
     residual, bands = sample_residual(view)
     bad, excess = outlying_bands(residual)
     weighted = view.results.summary["config"]["input"].get("weights") is not None
     if excess > _LONE_PATTERN * signal and not weighted:
+        listed = describe_bands(view.bands[bands][bad])
         return [
-            f"Most of the misfit lies in band{'s' * (len(bad) > 1)} {describe_bands(bands[bad])}. "
+            f"Most of the misfit lies in band{'s' * (len(bad) > 1)} {listed}. "
             "For noisy bands, use `input.exclude_bands` or `input.weights: noise`; for a narrow "
             f"absorption, add a component from {_worst(view, misfit, step)}."
         ]
     residual[:, bad] = 0.0
+    strength, share = within_span(residual, view.spectra[bands])
+    if strength > _HELD_BACK * signal and share > _HELD_BACK_SHARE:
+        return [
+            f"Structure is left in the residual: a misfit of {percent(strength / signal)} is due to "
+            "abundances that the constraints hold back. If no pixel is pure, the spectra are "
+            "mixtures themselves: use `min_volume` with `sum_to_one`. Otherwise weaken the "
+            "constraints on the abundances."
+        ]
     strength, share = leading_pattern(residual)
     if strength <= signal * (_LONE_PATTERN if share > _LONE_SHARE else _STRONG_PATTERN):
         return []

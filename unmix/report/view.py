@@ -43,6 +43,12 @@ class Curve:
     values: Array
     limit: Array | None = None
 
+    @property
+    def label(self) -> str:
+        """Says so if the curve is 0 from the first step on, which a log axis cannot show."""
+        later = self.values[1:] if len(self.values) > 1 else self.values
+        return self.title if later.any() else f"{self.title} (0)"
+
 
 @dataclass(frozen=True)
 class View:
@@ -107,14 +113,17 @@ class View:
         """The paper's summed changes if they were recorded, else relative ones; and their title."""
         full = "abs_misfit" in self.history
         prefix = "abs_" if full else ""
-        columns = {f"{prefix}change_endmembers": "Spectra", f"{prefix}change_abundances": "Maps"}
+        columns = {
+            f"{prefix}change_endmembers": "Change of spectra",
+            f"{prefix}change_abundances": "Change of maps",
+        }
         if full:
             columns["abs_misfit"] = "Misfit"
         curves = [
             Curve(title, colour, self.history[column])
             for (column, title), colour in zip(columns.items(), _CURVE_COLOURS, strict=False)
         ]
-        return "Summed absolute change" if full else "Relative change", curves
+        return "Summed absolute value" if full else "Relative change", curves
 
     def objective(self) -> Curve:
         return Curve("Objective", _CURVE_COLOURS[0], self.history["objective"])

@@ -19,6 +19,13 @@ FILES = (
     "config.yaml",
 )
 _BLOCK_PIXELS = 1 << 15
+_NEARLY_PURE = 0.95
+_NO_PURE_PIXEL = (
+    "# No pixel is pure, so look for the smallest simplex that holds them all.",
+    "constraints:",
+    "  endmembers: [nonnegative, min_volume]",
+    "  abundances: [nonnegative, sum_to_one]",
+)
 
 
 def write_simulation(simulation: Simulation, folder: Path, *, overwrite: bool = False) -> None:
@@ -138,6 +145,7 @@ def _config(simulation: Simulation) -> list[str]:
             f"  - {{name: {name}, pixel: {{row: {row}, col: {col}}}}}"
             for name, (row, col) in simulation.pure_pixels.items()
         ),
+        *(_NO_PURE_PIXEL if simulation.purity < _NEARLY_PURE else ()),
         "output:",
         "  directory: out",
     ]
