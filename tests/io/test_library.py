@@ -118,7 +118,7 @@ def test_repeated_names_are_numbered_and_selectable(tmp_path):
     chosen = library.select(["GRASS", "Soil (3)", "Soil"])
     assert_array_equal(chosen.spectra[0], [4, 2, 1])
     assert "the first is used" in chosen.notes[-1]
-    with pytest.raises(InputError, match="no spectrum is called 'gras'; the nearest .* 'grass'"):
+    with pytest.raises(InputError, match=r"no spectrum is called 'gras'; the nearest .* 'grass'"):
         library.select(["gras"])
 
 

@@ -35,7 +35,7 @@ NORTH_UP = Affine(30, 0, 500_000.123456789, 0, -20, 4_100_000.5)
 
 
 def rotated(degrees):
-    return Affine.translation(500_000, 4_100_000) * Affine.rotation(degrees) * Affine.scale(3, -3)
+    return Affine.translation(500_000, 4_100_000) @ Affine.rotation(degrees) @ Affine.scale(3, -3)
 
 
 def write_map(folder, format, names=("a", "b"), crs=None, transform=None):

@@ -10,7 +10,15 @@ from unmix.config.schema import Config
 
 SCHEMA_PATH = Path(__file__).with_name("config.schema.json")
 
-_BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+# Pydantic leaves a bound that follows a validator under its own name, which editors ignore. And
+# its unions are `oneOf`, though a word such as `noise` is a valid path too.
+_STANDARD = {
+    "ge": "minimum",
+    "gt": "exclusiveMinimum",
+    "le": "maximum",
+    "lt": "exclusiveMaximum",
+    "oneOf": "anyOf",
+}
 
 
 class _WithoutFieldTitles(GenerateJsonSchema):
@@ -27,11 +35,10 @@ def generate() -> dict[str, Any]:
 
 
 def _standard(part: Any) -> Any:
-    """Pydantic leaves a bound that follows a validator under its own name, which editors ignore."""
     if isinstance(part, list):
         return [_standard(item) for item in part]
     if isinstance(part, dict):
-        return {_BOUNDS.get(key, key): _standard(item) for key, item in part.items()}
+        return {_STANDARD.get(key, key): _standard(item) for key, item in part.items()}
     return part
 
 

@@ -42,7 +42,7 @@ def _mapping(node: Node, expected: Expected, keys: Keys) -> dict[str, Any]:
         if expected.model is not None:
             _check_key(key, child, expected, keys)
             if child.is_null and not expected.is_constraint:
-                # Null, or an empty section, means the default. A blank scalar is more likely a slip.
+                # Null, or an empty section, means the default. A blank scalar is likely a slip.
                 if child.value == "" and inner.model is None and not inner.is_list:
                     raise child.error("has no value; give one, or delete the key", (*keys, key))
                 if not expected.model.model_fields[key].is_required():

@@ -116,6 +116,9 @@ def _find_separator(lines: Sequence[str]) -> str:
 
 def _commas_are_in_numbers(path: Path, lines: Sequence[str], wavelengths: bool) -> bool:
     """Whether lines such as `401,28` hold one number each, not two."""
+    numeric = [line.strip() for line in lines if re.match(r"[-+.\d]", line)]
+    if all(map(is_number, numeric)) and any("," not in line for line in numeric):
+        return True
     matches = [_ONE_OR_TWO.fullmatch(line.strip()) for line in lines]
     pairs = [match for match in matches if match]
     if not pairs:

@@ -19,7 +19,7 @@ import numpy as np
 
 from unmix.arrays import Array
 from unmix.errors import InputError
-from unmix.io.folder import _sync as sync
+from unmix.io.folder import sync
 from unmix.parallel.communicator import Communicator
 
 FORMAT_VERSION = 1
@@ -57,7 +57,7 @@ def write_checkpoint(
             with (generation / f"rows-{rows.start}").open("wb") as file:
                 for row in range(len(rows)):
                     values = _record(list(maps.values()), row)
-                    file.write(values.tobytes() + zlib.crc32(values).to_bytes(4, "little"))
+                    file.write(values.tobytes() + zlib.crc32(values.data).to_bytes(4, "little"))
                 _flush(file)
         parts = [part for part in communicator.gather((rows.start, rows.stop)) if part[0] < part[1]]
         if communicator.rank == 0:

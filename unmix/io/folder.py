@@ -120,11 +120,11 @@ class OutputFolder:
         write_summary(self._staging, {**summary, "files": names})
         self._previous.write_text(json.dumps({"files": self._own_files()}), encoding="ascii")
         for path in (*staged, self._staging, self._previous):
-            _sync(path)
+            sync(path)
         for path in self._in_the_way(names):
             _set_aside(path)
         self._staging.rename(self._ready)
-        _sync(self.private)
+        sync(self.private)
         self._install()
 
     def _open(self) -> None:
@@ -158,7 +158,7 @@ class OutputFolder:
         if (self._ready / SUMMARY).exists():
             names = _listed(_load(self._ready / SUMMARY))
             (self.path / SUMMARY).unlink(missing_ok=True)
-            _sync(self.path)
+            sync(self.path)
             for name in set(_listed(_load(self._previous))) - set(names):
                 if not (self.path / name).is_dir():
                     (self.path / name).unlink(missing_ok=True)
@@ -168,9 +168,9 @@ class OutputFolder:
                 if name != SUMMARY and (self._ready / name).exists():
                     self._place(name)
             for folder in {(self.path / name).parent for name in names}:
-                _sync(folder)
+                sync(folder)
             (self._ready / SUMMARY).replace(self.path / SUMMARY)
-            _sync(self.path)
+            sync(self.path)
         shutil.rmtree(self._ready, ignore_errors=True)
         shutil.rmtree(self._staging, ignore_errors=True)
         self._previous.unlink(missing_ok=True)
@@ -248,7 +248,7 @@ def _remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
     """Flush a file or a folder's entries to the disk, where the system can."""
     try:
         descriptor = os.open(path, os.O_RDONLY)

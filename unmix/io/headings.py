@@ -55,7 +55,7 @@ def is_counter(values: Array) -> bool:
 
 def looks_like_wavelengths(values: Array) -> bool:
     """Whether unlabelled values are band centres, which unlike a spectrum move steadily one way."""
-    # One or two may be missing: that is a fault to report, not a reason to take them for a spectrum.
+    # One or two may be missing: a fault to report, not a reason to take them for a spectrum.
     present = values[np.isfinite(values)]
     if len(present) < max(2, 0.7 * len(values)) or is_counter(values):
         return False

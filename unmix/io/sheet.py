@@ -48,7 +48,7 @@ class Sheet:
         return self.rows[row].cells[column]
 
     def error(self, row: SupportsIndex, problem: str) -> InputError:
-        return _error(self.path, self.rows[row], problem)
+        return _error(self.path, self.rows[int(row)], problem)
 
     def transposed(self) -> "Sheet":
         """The numbers with rows and columns swapped; the first label column gives the headings."""

@@ -13,7 +13,7 @@ from unmix.arrays import Array
 from unmix.model.cloud import blocks, fewer_bands, project, usable_pixels
 from unmix.model.noise import estimate_noise
 
-_MOST = 24  # components that are ever suggested
+MOST_COMPONENTS = 20  # components that are ever suggested
 _FEW = 8  # dimensions above the noise; variation in real materials gives more
 _SHOWN = 12
 _SPARE = 3  # dimensions of noise alone that it takes to recognise it
@@ -64,13 +64,13 @@ def _choose(sample: Array, pixels: int, whitened: Array) -> tuple[int, bool, str
     edge = _EDGE_MARGIN * (1 + np.sqrt(bands / pixels)) ** 2
     above = max(1, int((power > edge).sum()))
     drops = np.append(power[:-1] / np.maximum(power[1:], 1.0), 1.0)
-    measurable = above + _SPARE <= len(power) and above <= _MOST
+    measurable = above + _SPARE <= len(power) and above <= MOST_COMPONENTS
     if measurable and drops[above - 1] >= _STEP:
         return above, True, f"The data have {_dimensions(above)} well above the noise, and no more."
 
     large = _large_dimensions(sample)
     # Noise that is correlated between bands is underestimated, but is still a plateau.
-    for count in range(min(above, _MOST, len(power) - _SPARE - 1), large - 1, -1):
+    for count in range(min(above, MOST_COMPONENTS, len(power) - _SPARE - 1), large - 1, -1):
         if drops[count - 1] >= _CLIFF and power[count] < _HINT * power[count + _SPARE]:
             return count, True, f"The data have {_dimensions(count)} far stronger than the rest."
 

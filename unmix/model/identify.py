@@ -67,24 +67,3 @@ def load_candidates(
             "range, or narrow the range with `input.exclude_nm`."
         )
     return Candidates(tuple(library.names[index] for index in usable), spectra[:, usable])
-
-
-def identify(
-    endmembers: Array,
-    names: Sequence[str],
-    library_path: Path,
-    *,
-    bands: Array,
-    total_bands: int | None,
-    wavelengths_nm: Array | None,
-    fwhm_nm: Array | None,
-) -> Matches:
-    """Each endmember's nearest library spectra: `{name: [{"name", "angle_degrees"}, ...]}`."""
-    candidates = load_candidates(
-        library_path,
-        bands=bands,
-        total_bands=total_bands,
-        wavelengths_nm=wavelengths_nm,
-        fwhm_nm=fwhm_nm,
-    )
-    return candidates.nearest(endmembers, names)

@@ -75,7 +75,7 @@ class Simplex:
         else:
             shift = (x.sum(axis=-1, keepdims=True) - self.total) / x.shape[-1]
         x = x - (np.maximum(shift, 0) if self.at_most else shift)
-        return np.moveaxis(np.maximum(x, 0) if self.nonnegative else x, -1, self.axis)
+        return np.asarray(np.moveaxis(np.maximum(x, 0) if self.nonnegative else x, -1, self.axis))
 
 
 @dataclass(frozen=True)

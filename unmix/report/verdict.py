@@ -131,10 +131,10 @@ def _structure(view: View, misfit: Array, step: int, signal: float) -> list[str]
     strength, share = within_span(residual, view.spectra[bands])
     if strength > _HELD_BACK * signal and share > _HELD_BACK_SHARE:
         return [
-            f"Structure is left in the residual: a misfit of {percent(strength / signal)} is due to "
-            "abundances that the constraints hold back. If no pixel is pure, the spectra are "
-            "mixtures themselves: use `min_volume` with `sum_to_one`. Otherwise weaken the "
-            "constraints on the abundances."
+            f"Structure is left in the residual: {percent(strength / signal)} of the signal lies "
+            f"beyond what the abundances may reach, most at {_worst(view, misfit, step)}. A "
+            "material may be missing: add a component from that pixel. If no pixel is pure, use "
+            "`min_volume` with `sum_to_one`. Otherwise weaken the constraints on the abundances."
         ]
     strength, share = leading_pattern(residual)
     if strength <= signal * (_LONE_PATTERN if share > _LONE_SHARE else _STRONG_PATTERN):

@@ -19,6 +19,7 @@ from unmix.io.wavelengths import describe_bands
 from unmix.io.weights import WeightCube
 from unmix.model.budget import Demand, place_arrays
 from unmix.model.checks import check_problem
+from unmix.model.count import MOST_COMPONENTS
 from unmix.model.fidelity import sums_bytes
 from unmix.model.identify import Candidates, load_candidates
 from unmix.model.pixels import Pixels
@@ -27,9 +28,6 @@ from unmix.model.strip import Resources, Strip
 from unmix.parallel import machine
 from unmix.parallel.strips import strip_of
 from unmix.stages.context import Context
-
-# Memory is planned before `components: auto` has been answered.
-_ROOM_FOR_AUTO = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +117,8 @@ def read_pixels(config: schema.Config, inputs: Inputs, context: Context) -> Pixe
         min(threads, numba.config.NUMBA_NUM_THREADS),
         np.dtype(config.solver.precision),
     )
-    count = len(inputs.components) if inputs.components else _ROOM_FOR_AUTO
+    # Memory is planned before `components: auto` has been answered.
+    count = len(inputs.components) if inputs.components else MOST_COMPONENTS
     listed = (
         {entry.name for entry in config.constraints.abundances} if config.constraints else set()
     )
