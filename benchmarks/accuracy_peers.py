@@ -12,7 +12,7 @@ import proxmin
 from scipy.optimize import nnls
 from sklearn.decomposition import NMF
 
-from unmix.model.start import find_endmembers
+from unmix.model.vca import vca
 
 ITERATIONS = 500
 
@@ -26,7 +26,7 @@ def scikit_learn(pixels, count, seed, solver, tol=1e-4):
 
 def vca_fcls(pixels, count, seed):
     """VCA, then fully constrained least squares by Heinz and Chang's heavy row of ones."""
-    spectra = find_endmembers(pixels, count, method="vca", seed=seed)
+    spectra = vca(pixels, count, np.random.default_rng(seed), known=pixels[:0]).T.clip(0)
     heavy = 1e3 * np.linalg.norm(spectra)
     q, r = np.linalg.qr(np.vstack([spectra, np.full(count, heavy)]))
     targets = pixels @ q[:-1] + heavy * q[-1]

@@ -173,3 +173,33 @@ def suite(numbers: range) -> Iterator[tuple[str, Case]]:
     for family in FAMILIES:
         for number in numbers:
             yield family, simulate(family, number)
+
+
+def highly_mixed(number: int) -> Case:
+    """Three to six minerals at 30 dB, and no pixel purer than 0.75."""
+    rng, count = np.random.default_rng([len(FAMILIES), number]), 3 + number % 4
+    spectra = pick_spectra(rng, "usgs", count, apart=10)
+    drawn = rng.dirichlet(np.ones(count), 4 * SHAPE[0] * SHAPE[1])
+    abundances = drawn[drawn.max(axis=1) <= 0.75][: SHAPE[0] * SHAPE[1]].reshape(*SHAPE, count)
+    cube = add_noise(rng, abundances @ spectra.T, 30)
+    return Case(f"highly mixed {number}", cube, spectra, abundances)
+
+
+def piecewise_smooth(number: int, decibels: float = 20) -> Case:
+    """Three to six materials in regions that are pure or a gentle blend, with sharp edges."""
+    rng, count = np.random.default_rng([len(FAMILIES) + 1, number]), 3 + number % 4
+    spectra = pick_spectra(rng, ("usgs", "berlin")[number // 4 % 2], count, apart=10)
+    region = field(rng, 2 * count, 7).argmax(axis=-1)
+    blends = np.exp(0.7 * field(rng, count, 12) + rng.normal(0, 1, (2 * count, count))[region])
+    abundances = np.where(region[..., None] < count, np.eye(count)[region % count], blends)
+    abundances /= abundances.sum(axis=-1, keepdims=True)
+    cube = add_noise(rng, abundances @ spectra.T, decibels)
+    return Case(f"piecewise smooth {number}", cube, spectra, abundances)
+
+
+def noisy_bands(number: int) -> Case:
+    """A piecewise-smooth scene at 35 dB, with six bands at 0 dB."""
+    case, rng = piecewise_smooth(number, 35), np.random.default_rng([len(FAMILIES) + 2, number])
+    bad = rng.choice(case.cube.shape[-1], 6, replace=False)
+    case.cube[..., bad] += rng.normal(0, np.sqrt(np.mean(case.cube**2)), (*SHAPE, len(bad)))
+    return case

@@ -46,7 +46,7 @@ class Bounds(Section):
 class MinVolume(Penalty):
     """Draws the spectra together, for scenes with no pure pixel."""
 
-    delta: Positive = 0.01
+    delta: Positive = 1e-4
     """Keeps the logarithm finite; a share of a starting spectrum's mean squared length."""
 
 

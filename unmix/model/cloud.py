@@ -18,25 +18,40 @@ _SPARE_AXES = 8  # beyond one per material, to see how materials vary
 
 
 @dataclass(frozen=True)
+class Sample:
+    """Pixels, some of which may be means of several."""
+
+    values: Array  # (n, bands)
+    looks: Array  # (n,) how many pixels each is the mean of
+    noise: Array  # (bands,) the standard deviation in one pixel
+
+    @classmethod
+    def of(cls, values: Array) -> "Sample":
+        """Single pixels, not all zero."""
+        return cls(values, np.ones(len(values)), estimate_noise(values, usable_pixels(values)))
+
+
+@dataclass(frozen=True)
 class Cloud:
     """The usable pixels of a sample. Nothing here depends on the data's units."""
 
     rows: Array  # (n,) which pixels of the sample
     points: Array  # (n, axes) each pixel scaled to unit length, then projected
     brightness: Array  # (n,) its length over the median length
+    clarity: Array  # (n,) its brightness, times the root of its looks
     trust: Array  # (n,) from 1 for a clean direction to 0 for pure noise
-    noise: Array  # (axes,) variance along each axis, in a pixel of brightness 1
+    noise: Array  # (axes,) variance along each axis, in a pixel of clarity 1
     known: Array  # (m, axes) the known spectra, at unit length
 
     @property
     def blur(self) -> Array:
         """Each point's noise along one axis (n,)."""
-        return np.asarray(np.sqrt(self.noise.mean()) / self.brightness)
+        return np.asarray(np.sqrt(self.noise.mean()) / self.clarity)
 
     def variability(self, materials: int) -> float:
         """A typical pixel's angle, beyond noise, from the best subspace of that many materials."""
         beyond = (self.points[:, materials:] ** 2).sum(axis=1)
-        excess = beyond - self.noise[materials:].sum() / self.brightness**2
+        excess = beyond - self.noise[materials:].sum() / self.clarity**2
         return float(np.sqrt(max(np.median(excess), 0.0)))
 
 
@@ -80,11 +95,11 @@ def _outliers(sample: Array, rows: Array) -> Mask:
     return np.asarray(leverage > max(_LEVERAGE, 4 * float(np.median(leverage))))
 
 
-def project(sample: Array, materials: int, known: Array) -> Cloud:
-    """Project pixels (n, bands), not all zero, for `materials` in all, `known` (m, bands) too."""
-    sample, known = fewer_bands(sample), fewer_bands(known)
+def project(pixels: Sample, materials: int, known: Array) -> Cloud:
+    """Project pixels, not all zero, for `materials` in all, the `known` (m, bands) included."""
+    sample, known = fewer_bands(pixels.values), fewer_bands(known)
     rows = usable_pixels(sample)
-    sigma = estimate_noise(sample, rows)
+    sigma = np.sqrt(fewer_bands(pixels.noise[np.newaxis] ** 2)[0])
     gains = np.minimum(1.0, _NOISY_BAND * np.median(sigma) / sigma)
     sigma = sigma * gains
 
@@ -92,7 +107,8 @@ def project(sample: Array, materials: int, known: Array) -> Cloud:
     typical = np.median(lengths)
     # Next to nothing has no direction, and its inverse square would overflow.
     rows, lengths = rows[lengths > 1e-9 * typical], lengths[lengths > 1e-9 * typical]
-    trust = 1 / (1 + (np.linalg.norm(sigma) / lengths / _NOISY_PIXEL) ** 2)
+    clear = lengths * np.sqrt(pixels.looks[rows])
+    trust = 1 / (1 + (np.linalg.norm(sigma) / clear / _NOISY_PIXEL) ** 2)
 
     moments = np.zeros((len(gains), len(gains)))
     for place, block in blocks(sample, rows):
@@ -103,7 +119,7 @@ def project(sample: Array, materials: int, known: Array) -> Cloud:
         power[::-1][: materials + _SPARE_AXES],
         axes[:, ::-1][:, : materials + _SPARE_AXES],
     )
-    noise_power = sigma**2 @ axes**2 * (trust / lengths**2).sum()
+    noise_power = sigma**2 @ axes**2 * (trust / clear**2).sum()
     axes = axes[:, : max(materials, int((power > _SIGNAL * noise_power).sum()))]
 
     points = np.concatenate([b * gains @ axes for _, b in blocks(sample, rows)])
@@ -111,6 +127,7 @@ def project(sample: Array, materials: int, known: Array) -> Cloud:
         rows=rows,
         points=points / lengths[:, None],
         brightness=lengths / typical,
+        clarity=clear / typical,
         trust=trust,
         noise=(sigma / typical) ** 2 @ axes**2,
         known=unit(known * gains @ axes),

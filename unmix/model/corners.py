@@ -34,7 +34,7 @@ def propose_corners(cloud: Cloud, count: int) -> list[Array]:
     twins = centres[likeness.argmax(axis=1)[likeness.max(axis=1) > _SAME_MATERIAL]]
     given = np.concatenate([cloud.known, twins])
 
-    noise = cloud.noise.mean() / brightness**2
+    noise = cloud.noise.mean() / (np.bincount(labels, cloud.clarity) / np.bincount(labels)) ** 2
     costs, shortlist, sweeps = next(effort for most, effort in _EFFORT if materials <= most)
     searches = (
         _Search(centres, given, mass * brightness**bright, noise, power, shortlist)

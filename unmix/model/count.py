@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unmix.arrays import Array
-from unmix.model.cloud import blocks, fewer_bands, project, usable_pixels
+from unmix.model.cloud import Sample, blocks, fewer_bands, project, usable_pixels
 from unmix.model.noise import estimate_noise
 
 MOST_COMPONENTS = 20  # components that are ever suggested
@@ -36,11 +36,8 @@ class CountEstimate:
     explanation: str
 
 
-def estimate_count(sample: Array, seed: int = 0) -> CountEstimate:
-    """Estimate the number of components from pixels (n, bands).
-
-    No choice here is random: `seed` matters only in drawing the sample.
-    """
+def estimate_count(sample: Array) -> CountEstimate:
+    """Estimate the number of components from pixels (n, bands)."""
     sample = fewer_bands(sample)
     rows = usable_pixels(sample)
     if not rows.size:
@@ -90,7 +87,7 @@ def _choose(sample: Array, pixels: int, whitened: Array) -> tuple[int, bool, str
 
 def _large_dimensions(sample: Array) -> int:
     """One for brightness, and one for each axis along which pixels change shape markedly."""
-    cloud = project(sample, _SHOWN, np.zeros((0, sample.shape[1])))
+    cloud = project(Sample.of(sample), _SHOWN, np.zeros((0, sample.shape[1])))
     weights = cloud.trust * cloud.brightness
     power = _powers((cloud.points.T * weights) @ cloud.points)[1:] - weights @ cloud.blur**2
     degrees = np.degrees(np.sqrt(np.maximum(power, 0.0) / weights.sum()))

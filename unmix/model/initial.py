@@ -7,7 +7,9 @@ import numpy as np
 from unmix.arrays import Array
 from unmix.errors import InputError
 from unmix.kernels.layout import ANY_SUM
+from unmix.model.cloud import Sample
 from unmix.model.constraints.spectra import Anchor
+from unmix.model.denoise import denoise
 from unmix.model.feasible import project_spectra
 from unmix.model.pixels import Pixels
 from unmix.model.problem import Component, Problem
@@ -47,11 +49,14 @@ def find_start(problem: Problem, pixels: Pixels, survey: Survey, method: str, se
             spectra[:, k] = component.spectrum
 
     sought = np.array([not component.given for component in components])
+    sample = Sample(survey.sample, np.ones(len(survey.sample)), survey.noise)
+    if sought.any() and method == "auto":
+        sample = denoise(pixels, survey, len(components))
     if sought.any() and communicator.rank == 0:
         root = np.sqrt(survey.band_weights)
         known = spectra[:, ~sought & ~np.array([c.background for c in components])]
         found = find_endmembers(
-            (survey.sample - under) * root if np.any(under) else survey.whitened,
+            Sample((sample.values - under) * root, sample.looks, sample.noise * root),
             int(sought.sum()),
             method=method,
             seed=seed,

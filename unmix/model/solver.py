@@ -20,6 +20,7 @@ from unmix.optim.stopping import Status, Stopping
 
 # Sums of squares over a tile must stay well inside float32.
 _FLOAT32_RANGE = (1e-12, 1e14)
+_LEAST_NOVELTY = 1e-4
 
 
 class Solver:
@@ -55,10 +56,10 @@ class Solver:
                 fidelity.sweep(mu, hessian, exact=False, signed=bool(self.problem.flat))
                 level_maps(fidelity, self.problem.flat, keep_sum=False)
         usage = np.einsum("kkb->bk", fidelity.band_hessians()).copy()
-        counted = pixels.count
-        return Scales(
-            counted, misfit.weighted_data, self.start.noise, self.start.spectra, lengths, usage
-        )
+        # The ridge leaves even a copy of another spectrum a little of its own.
+        novelty = 1 / np.linalg.inv(hessian + np.diag(_LEAST_NOVELTY * lengths)).diagonal()
+        sizes = (pixels.count, misfit.weighted_data, self.start.noise)
+        return Scales(*sizes, self.start.spectra, lengths, novelty, usage)
 
     def _check_range(self, size: float) -> None:
         low, high = _FLOAT32_RANGE

@@ -3,7 +3,7 @@
 import numpy as np
 
 from unmix.arrays import Array
-from unmix.model.cloud import Cloud, blocks, project, unit
+from unmix.model.cloud import Cloud, Sample, blocks, project, unit
 from unmix.model.corners import propose_corners
 from unmix.model.purity import settle
 from unmix.model.vca import vca
@@ -13,21 +13,21 @@ _MARGIN = 0.06
 
 
 def find_endmembers(
-    sample: Array, count: int, *, method: str, seed: int, known: Array | None = None
+    pixels: Sample, count: int, *, method: str, seed: int, known: Array | None = None
 ) -> Array:
-    """`count` new spectra (bands, count) for pixels (n, bands), beside `known` (bands, m) ones.
+    """`count` new spectra (bands, count) for these pixels, beside `known` (bands, m) ones.
 
     `method` is "auto", "vca" or "random"; "auto" makes no random choice. The spectra are
     non-negative and as bright as pure pixels, the brightest first. They do not depend on the
     order of the pixels, or on the units of the pixels or of the known spectra.
     """
-    bands = sample.shape[1]
+    sample, bands = pixels.values, len(pixels.noise)
     given = np.zeros((0, bands)) if known is None else known.T[known.any(axis=0)]
     rng = np.random.default_rng(seed)
     if count == 0 or not sample.any():
         spectra = np.zeros((0, bands))
     elif method == "auto":
-        spectra = _pure_spectra(sample, count, given)
+        spectra = _pure_spectra(pixels, count, given)
     elif method == "vca":
         spectra = vca(sample, count, rng, given)
     elif method == "random":
@@ -38,15 +38,15 @@ def find_endmembers(
     return spectra[np.argsort(-spectra.sum(axis=1), kind="stable")].T
 
 
-def _pure_spectra(sample: Array, count: int, known: Array) -> Array:
+def _pure_spectra(pixels: Sample, count: int, known: Array) -> Array:
     """Mean spectra (at most count, bands) of the pure pixels of the best proposal."""
     if count == 1 and not len(known):
-        return np.asarray(sample.mean(axis=0, keepdims=True))
-    cloud = project(sample, count + len(known), known)
+        return np.asarray(pixels.values.mean(axis=0, keepdims=True))
+    cloud = project(pixels, count + len(known), known)
     first, *others = (settle(cloud, corners) for corners in propose_corners(cloud, count))
     rivals = [materials for materials in others if materials.cost < first.cost - _MARGIN]
     best = min(rivals, key=lambda materials: materials.cost, default=first)
-    return _mean_spectra(sample, cloud, best.members)
+    return _mean_spectra(pixels.values, cloud, best.members)
 
 
 def _mean_spectra(sample: Array, cloud: Cloud, members: Array) -> Array:

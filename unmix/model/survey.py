@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unmix.arrays import Array
+from unmix.model.cloud import fewer_bands, usable_pixels
 from unmix.model.noise import estimate_noise
 from unmix.model.pixels import Pixels
 from unmix.model.sampling import SAMPLE_SIZE, sample_pixels
@@ -18,11 +19,13 @@ _NOISE_FLOOR = 1e-3  # of the signal, so that a strength still acts on a noise-f
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`sample` is `(n, bands)`, physical and whole. The other two have an entry per band."""
+    """`sample` is `(n, bands)`, physical and whole. The next two have an entry per band."""
 
     sample: Array
     noise: Array
     band_weights: Array
+    places: Array | None
+    """`(2, n)` rows and columns from the window's corner, unless gaps had to be filled."""
 
     @property
     def whitened(self) -> Array:
@@ -47,10 +50,12 @@ def survey(pixels: Pixels, seed: int, weights: Array | str | None) -> Survey:
         weights = np.array([np.median(band[band > 0]) if band.any() else 0 for band in given.T])
         weights = np.where(weights > 0, weights, pixels.heaviest)
         sample = _filled(sample, given < _NEGLIGIBLE_WEIGHT * weights)
-    noise = estimate_noise(sample)
+    usable = usable_pixels(fewer_bands(sample))
+    noise = estimate_noise(sample, usable if usable.size else None)
     if isinstance(weights, str):
         weights = np.minimum(noise**-2.0, _HEAVIEST * np.median(noise) ** -2.0)
-    return Survey(sample, noise, np.ones(len(noise)) if weights is None else weights)
+    places = np.array([rows, cols]) if given is None else None
+    return Survey(sample, noise, np.ones(len(noise)) if weights is None else weights, places)
 
 
 def _valid_places(pixels: Pixels, seed: int) -> tuple[Array, Array]:

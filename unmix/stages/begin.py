@@ -40,7 +40,7 @@ def begin(
     surveyed = survey(pixels, options.seed, inputs.band_weights)
     components = inputs.components or ()
     if not components:
-        estimate = estimate_count(surveyed.whitened, options.seed) if context.is_root else None
+        estimate = estimate_count(surveyed.whitened) if context.is_root else None
         estimate = context.communicator.share(estimate)
         assert estimate is not None
         message = [f"`components: auto` chose {estimate.count}. {estimate.explanation}"]

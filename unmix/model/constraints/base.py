@@ -25,13 +25,15 @@ class Scales(NamedTuple):
     """`(bands, K)` spectra."""
     lengths: Array
     """`(K,)`: each spectrum's squared length, which is the curvature in its abundance."""
+    novelty: Array
+    """`(K,)`: the squared length of the part of each spectrum that the others cannot make."""
     usage: Array
     """`(bands, K)`: each map's squared length, which is the curvature in its spectrum."""
 
     @property
     def force(self) -> Array:
-        """`(K,)`: how hard the noise pushes on an abundance."""
-        return np.asarray(self.noise * np.sqrt(self.lengths))
+        """`(K,)`: how hard the noise pushes on an abundance while the others give way."""
+        return np.asarray(self.noise * np.sqrt(self.novelty))
 
     @property
     def amount(self) -> Array:

@@ -60,7 +60,7 @@ class TotalVariation(Penalty, MapConstraint):
     Differences that touch a masked pixel are left out.
     """
 
-    DEFAULT_STRENGTH = 0.2
+    DEFAULT_STRENGTH = 0.5
     isotropic: bool
     x: float
     y: float

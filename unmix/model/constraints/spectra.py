@@ -77,7 +77,7 @@ class MinVolume(Penalty, SpectrumConstraint):
     pixels spread evenly over the simplex.
     """
 
-    DEFAULT_STRENGTH = 1.0
+    DEFAULT_STRENGTH = 1.5
     delta: float
 
     def attach(self, scales: Scales) -> None:
