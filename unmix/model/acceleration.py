@@ -32,7 +32,7 @@ class Steering:
         return np.asarray(a + min(streak / (streak + 3), _MOST_MOMENTUM) * (a - previous))
 
     def watch(self, objective: Sequence[float]) -> None:
-        """Halve the step in the maps if the objective has been rising.
+        """Brake harder if the objective has been rising.
 
         A long step holds the split constraints loosely. The spectra can learn to exploit that, and
         the iteration then swings instead of settling.

@@ -83,7 +83,8 @@ class Spectra(ArrayBlock):
     directly.
     """
 
-    def __init__(self, problem: Problem, fidelity: Fidelity) -> None:
+    def __init__(self, problem: Problem, fidelity: Fidelity, steering: Steering) -> None:
+        self._steering = steering
         self._problem, self._fidelity, self._rules = problem, fidelity, problem.spectrum_rules
         self._fixed = np.flatnonzero(~problem.free)
         split = self._rules.unit_sum and not problem.true_steps
@@ -113,7 +114,9 @@ class Spectra(ArrayBlock):
             curvature = curvature + np.diag(q.diagonal.max(axis=0))
         if q.ties is not None and q.ties.size:
             curvature = curvature + np.diag(4 * q.ties.max(axis=0))
-        length = SPECTRA_STEP if self._problem.true_steps else GRADIENT_STEP
+        # Fully braked, a true step in either block is about as short as a gradient step.
+        braked = SPECTRA_STEP * self._steering.brake**4
+        length = braked if self._problem.true_steps else GRADIENT_STEP
         return length / largest_eigenvalue(curvature)
 
     def _gradient_step(self, v: Array, mu: float) -> Array:

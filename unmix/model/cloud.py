@@ -38,10 +38,15 @@ class Cloud:
     rows: Array  # (n,) which pixels of the sample
     points: Array  # (n, axes) each pixel scaled to unit length, then projected
     brightness: Array  # (n,) its length over the median length
-    clarity: Array  # (n,) its brightness, times the root of its looks
+    looks: Array  # (n,) how many pixels it is the mean of
     trust: Array  # (n,) from 1 for a clean direction to 0 for pure noise
     noise: Array  # (axes,) variance along each axis, in a pixel of clarity 1
     known: Array  # (m, axes) the known spectra, at unit length
+
+    @property
+    def clarity(self) -> Array:
+        """How far each point stands above the noise (n,), against a typical single pixel."""
+        return np.asarray(self.brightness * np.sqrt(self.looks))
 
     @property
     def blur(self) -> Array:
@@ -127,7 +132,7 @@ def project(pixels: Sample, materials: int, known: Array) -> Cloud:
         rows=rows,
         points=points / lengths[:, None],
         brightness=lengths / typical,
-        clarity=clear / typical,
+        looks=pixels.looks[rows],
         trust=trust,
         noise=(sigma / typical) ** 2 @ axes**2,
         known=unit(known * gains @ axes),

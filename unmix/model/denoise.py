@@ -14,7 +14,7 @@ from unmix.model.pixels import Pixels
 from unmix.model.survey import Survey
 
 _STEPS = [step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)]
-_SIGMAS = 2.5
+_SIGMAS = 3.5
 
 
 def denoise(pixels: Pixels, survey: Survey, materials: int) -> Sample:

@@ -9,8 +9,9 @@ import numpy as np
 from unmix.arrays import Array, Mask
 from unmix.kernels.layout import ANY_SUM
 from unmix.model.constraints.base import MapConstraint, SpectrumConstraint, SpectrumRules
+from unmix.model.constraints.pixelwise import Entropy
 from unmix.model.constraints.spatial import Flat
-from unmix.model.constraints.spectra import MinVolume
+from unmix.model.constraints.spectra import Anchor, MinVolume
 from unmix.model.fidelity import PixelRules
 
 Scheme = Literal["exact", "published", "accelerated"]
@@ -79,13 +80,15 @@ class Problem:
     def true_steps(self) -> bool:
         """Whether blocks take true proximal steps, not gradient steps.
 
-        Beside `accelerated`, that is where gradient steps fail: they crawl with fixed spectra, let
-        `min_volume` collapse the spectra, and have no closed form for signed, sparse, summed maps.
+        Beside `accelerated`, that is where gradient steps fail: they have no closed form for
+        signed, sparse, summed maps; they let `min_volume` collapse the spectra; and they crawl
+        under `entropy`, or when spectra are held and so cannot drift to an easier basis.
         """
         rules = self.pixel_rules
         if self.scheme == "accelerated" or (
             rules.signed and rules.power is not None and rules.rule != ANY_SUM
         ):
             return True
-        volume = any(isinstance(constraint, MinVolume) for constraint in self.on_spectra)
-        return self.scheme == "exact" and (volume or not self.free.any())
+        listed = (*self.on_spectra, *self.on_maps)
+        hard = any(isinstance(constraint, Anchor | Entropy | MinVolume) for constraint in listed)
+        return self.scheme == "exact" and (hard or not self.free.all())

@@ -14,7 +14,7 @@ from unmix.model.cloud import Cloud, unit
 
 _ROUNDS = 12
 _WIDEST = 0.15  # share of other materials that a pure pixel may ever seem to hold
-_NOISE_WIDTHS = 1.0
+_PATCH_ROOM = 0.6
 _VARIATION_WIDTHS = 6.0  # most variation mimics mixing, so only a small part of it is seen
 _RAMP = 0.45  # membership fades over this part of the tolerance, on either side of it
 _REACH = 0.12  # radians: pixels further from a corner count less, however pure they seem
@@ -39,7 +39,9 @@ def settle(cloud: Cloud, corners: Array) -> Materials:
     amounts = nonnegative_fit(cloud.points, corners)
     shares = _shares(amounts)[:, :count]
     near = np.flatnonzero((shares >= np.minimum(_NEAR, 0.8 * shares.max(axis=0))).any(axis=1))
-    points, blur, trust = cloud.points[near], cloud.blur[near], cloud.trust[near]
+    points, trust = cloud.points[near], (cloud.trust * cloud.looks)[near]
+    # A pixel in an even patch is likelier to be pure, so it is given more room for its noise.
+    blur = (cloud.blur * cloud.looks**_PATCH_ROOM)[near]
     directions, bright_points = unit(points), points * cloud.brightness[near, None]
 
     for _ in range(_ROUNDS):
@@ -74,7 +76,7 @@ def _tolerance(corners: Array, blur: Array, variability: float) -> Array:
     """The share of other materials (n, K) that noise and variation can feign."""
     cosines = corners @ corners.T - 2 * np.eye(len(corners))
     apart = np.sqrt(np.maximum(2 - 2 * cosines.max(axis=1), 1e-12))
-    width = np.hypot(_NOISE_WIDTHS * blur, _VARIATION_WIDTHS * variability)
+    width = np.hypot(blur, _VARIATION_WIDTHS * variability)
     return np.asarray(np.clip(width[:, None] / apart, 1e-4, _WIDEST))
 
 

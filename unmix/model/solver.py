@@ -38,7 +38,7 @@ class Solver:
             on_spectra.attach(self.scales)
         self._steering = Steering()
         self.maps = Maps(problem, self.fidelity, self.scales, self._steering)
-        self.spectra = Spectra(problem, self.fidelity)
+        self.spectra = Spectra(problem, self.fidelity, self._steering)
         self.progress = Progress()
 
     def _start_maps(self) -> Scales:
