@@ -1,13 +1,31 @@
 """Small runs of the whole product."""
 
+import json
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
 import numpy as np
 import yaml
 from click.testing import CliRunner
+from numpy.testing import assert_array_equal, assert_equal
 
 import unmix
 from tests.io.cubes import write_envi
 from unmix.cli import main
 from unmix.model.simulation import simulate
+from unmix.stages.result import Result
+
+# The paper's kind of model: a background, total variation and split constraints in both blocks.
+SPATIAL = {
+    "components": ["a", "b", "c", {"name": "haze", "background": True}],
+    "constraints": {
+        "endmembers": ["nonnegative", "normalize"],
+        "abundances": ["nonnegative", "flat", "tv"],
+    },
+}
 
 
 def scene(rows=21, cols=34, components=3, every=5, **options):
@@ -15,6 +33,13 @@ def scene(rows=21, cols=34, components=3, every=5, **options):
     simulation = simulate(rows, cols, components, **options)
     cube = simulation.stored().transpose(0, 2, 1)[..., ::every] / np.float32(10_000)
     return cube, simulation.endmembers[::every], simulation.abundances()
+
+
+def holed(cube):
+    """With scattered pixels and a band of whole rows missing."""
+    missing = np.random.default_rng(0).random(cube.shape[:2]) < 0.05
+    missing[len(cube) // 3 : 2 * len(cube) // 3 + 1] = True
+    return np.where(missing[..., None], np.float32("nan"), cube)
 
 
 def settings(folder, cube, **config):
@@ -60,3 +85,39 @@ def distance(found, expected):
     """The relative Euclidean distance, over the pixels that are not masked."""
     assert (np.isnan(found) == np.isnan(expected)).all()
     return np.sqrt(np.nansum((found - expected) ** 2) / np.nansum(np.square(expected, dtype=float)))
+
+
+def launch(*arguments, ranks=None, prelude=None, **environment):
+    """Start the command in processes of its own. `prelude` is Python that each runs first."""
+    program = ["-m", "unmix"]
+    if prelude:
+        program = ["-c", f"{textwrap.dedent(prelude)}\nfrom unmix.cli import main\nmain()"]
+    launcher = [Path(sys.executable).with_name("mpiexec"), "-n", ranks] if ranks else []
+    return subprocess.Popen(
+        list(map(str, [*launcher, sys.executable, *program, *arguments])),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env={**os.environ, **environment},
+    )
+
+
+def finish(process):
+    """Its exit code, standard output and standard error. A deadlock fails the test."""
+    try:
+        out, errors = process.communicate(timeout=240)
+    finally:
+        process.kill()
+    return process.returncode, out, errors
+
+
+def written(directory):
+    return Result(directory, json.loads((directory / "run.json").read_text(encoding="utf-8")))
+
+
+def assert_identical(found, expected):
+    assert (found.status, found.iterations) == (expected.status, expected.iterations)
+    for name in ("endmembers", "abundances", "fractions", "residual"):
+        assert_array_equal(getattr(found, name), getattr(expected, name))
+    assert_equal(found.history, expected.history)

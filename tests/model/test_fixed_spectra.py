@@ -47,7 +47,9 @@ def optimum(terms, weights=1.0):
 
 def solve(folder, abundances, cube=CUBE, **config):
     components = library(folder, SPECTRA)
-    return run(folder, cube, components=components, constraints={"abundances": abundances}, **config)
+    return run(
+        folder, cube, components=components, constraints={"abundances": abundances}, **config
+    )
 
 
 def total(s):

@@ -21,9 +21,7 @@ def hydice(shared_data, folder, **solver):
 
 def test_the_start_is_the_papers(tmp_path):
     background = CUBE.min(axis=(0, 1)).clip(0)
-    means = [
-        CUBE[[r, r - 1, r + 1, r, r], [c, c, c, c - 1, c + 1]].mean(axis=0) for r, c in PIXELS
-    ]
+    means = [CUBE[[r, r - 1, r + 1, r, r], [c, c, c, c - 1, c + 1]].mean(axis=0) for r, c in PIXELS]
     a = np.column_stack([*((mean - background).clip(0) for mean in means), background])
     a /= a.sum(axis=0)
     data = CUBE.reshape(-1, len(a)).T

@@ -30,6 +30,10 @@ _OUTCOMES = {
 }
 
 
+def _is_slow(solver: Mapping[str, Any]) -> bool:
+    return bool(solver["scheme"] == "exact" and solver["eps_rel"])
+
+
 class Console(Listener):
     """While open it catches the stop signals. Of several ranks, only the first prints."""
 
@@ -117,6 +121,8 @@ class Console(Listener):
     def summarise(self, directory: Path, summary: Mapping[str, Any]) -> None:
         count = summary["iterations"]
         outcome = _OUTCOMES[summary["status"]].format(f"{count:,} iteration{'s' * (count != 1)}")
+        if summary["status"] == "max_iterations" and _is_slow(summary["config"]["solver"]):
+            outcome += " Or start again with solver.scheme: accelerated, which needs far fewer."
         if self._quiet and summary["status"] != "converged":
             self.warn(outcome)
         if self._quiet or self._silent:

@@ -7,6 +7,7 @@ from typing import Any
 from unmix.config import schema
 from unmix.io.checkpoint import Checkpoint, has_checkpoint, read_checkpoint, remove_checkpoint
 from unmix.io.folder import OutputFolder
+from unmix.io.summary import read_summary
 from unmix.model.solver import Solver
 from unmix.optim import Status
 from unmix.stages import resume
@@ -44,29 +45,34 @@ class Destination:
                 context.collect(["Starting afresh; --resume would carry on from the checkpoint."])
             return None
         checkpoint = read_checkpoint(self._checkpoints)
-        if checkpoint is not None and not checkpoint.facts["at_limit"]:
-            if change := self._change(checkpoint.facts):
+        if checkpoint is not None:
+            change = self._change(checkpoint.facts)
+            # Work under way is not dropped for a changed model, even with --overwrite.
+            if change and not checkpoint.facts["at_limit"]:
                 raise change
-            return checkpoint
-        if checkpoint is not None and not self._change(checkpoint.facts):
-            written = self.finished is not None and not self._change(self.finished)
-            if not (written and self.finished and self._is_done(self.finished, checkpoint)):
+            if not (change or self._is_written(checkpoint)):
                 return checkpoint
         earlier = self.finished or (checkpoint and checkpoint.facts)
         if earlier and (change := self._change(earlier)):
             if context.overwrite:
                 return None
             raise change
-        return self.finished if self.finished and self._is_done(self.finished, None) else None
+        return self.finished if self._is_done(0) else None
 
     def _change(self, saved: Mapping[str, Any]) -> Exception | None:
         return resume.find_change(saved["fingerprint"], self.fingerprint, self.folder.path)
 
-    def _is_done(self, summary: Mapping[str, Any], checkpoint: Checkpoint | None) -> bool:
-        if summary["status"] == Status.CONVERGED:
-            return True
-        reached = checkpoint.facts["iterations"] if checkpoint else 0
-        return bool(summary["iterations"] >= max(self._config.solver.max_iterations, reached))
+    def _is_written(self, checkpoint: Checkpoint) -> bool:
+        """Whether the results in the folder leave this checkpoint nothing to add."""
+        if self.finished is None or self._change(self.finished):
+            return False
+        return checkpoint.facts["at_limit"] and self._is_done(checkpoint.facts["iterations"])
+
+    def _is_done(self, reached: int) -> bool:
+        if self.finished is None:
+            return False
+        wanted = max(self._config.solver.max_iterations, reached)
+        return self.finished["status"] == Status.CONVERGED or self.finished["iterations"] >= wanted
 
     def save(self, solver: Solver, *, at_limit: bool = False) -> None:
         """Collective. A run that ends at its limit keeps a checkpoint, for a higher one."""
@@ -74,7 +80,9 @@ class Destination:
         with self._context.timed("checkpoints"):
             resume.save(self._checkpoints, solver, {**facts, "at_limit": at_limit})
 
-    def publish(self, status: Status) -> None:
+    def publish(self, status: Status) -> dict[str, Any]:
+        """Returns run.json as it was placed."""
         self.folder.publish()
         if status is Status.CONVERGED:
             remove_checkpoint(self._checkpoints)
+        return dict(read_summary(self.folder.path))

@@ -36,7 +36,8 @@ def write_results(
     context: Context,
 ) -> dict[str, Any]:
     """Collective. Returns the summary, on every rank."""
-    scene, problem, summary = inputs.scene, solver.problem, {}
+    scene, problem = inputs.scene, solver.problem
+    summary: dict[str, Any] = {}
     with context.timed("write"):
         solution = finish(solver)
         folder = destination.folder.stage() if context.is_root else None
@@ -58,7 +59,7 @@ def write_results(
         _report(results.Results(folder, summary), preview, config.output.figures, context)
         context.timings["total"] = time.perf_counter() - context.began
         results.write_summary(folder, summary)
-        destination.publish(status)
+        summary = destination.publish(status)
     return context.communicator.share(summary)
 
 
