@@ -72,7 +72,8 @@ class Destination:
         if self.finished is None:
             return False
         wanted = max(self._config.solver.max_iterations, reached)
-        return self.finished["status"] == Status.CONVERGED or self.finished["iterations"] >= wanted
+        converged = self.finished["status"] == Status.CONVERGED
+        return bool(converged or self.finished["iterations"] >= wanted)
 
     def save(self, solver: Solver, *, at_limit: bool = False) -> None:
         """Collective. A run that ends at its limit keeps a checkpoint, for a higher one."""
