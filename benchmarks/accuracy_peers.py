@@ -4,6 +4,7 @@ Each takes pixels (n, bands), a count and a seed, and returns spectra (bands, K)
 (n, K).
 """
 
+import logging
 import warnings
 from functools import partial
 
@@ -15,6 +16,8 @@ from sklearn.decomposition import NMF
 from unmix.model.vca import vca
 
 ITERATIONS = 500
+
+logging.getLogger("proxmin").setLevel(logging.ERROR)
 
 
 def scikit_learn(pixels, count, seed, solver, tol=1e-4):

@@ -4,7 +4,6 @@ A scene is a function of its family and its number alone. The defaults were chos
 below `HELD_OUT`; the benchmark reports numbers from there up.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -168,13 +167,6 @@ def _damage(rng, cube: np.ndarray) -> None:
     pixels[garbled] = rng.uniform(0, 4 * level, (garbled.size, bands))
 
 
-def suite(numbers: range) -> Iterator[tuple[str, Case]]:
-    """Every family's scenes with these numbers."""
-    for family in FAMILIES:
-        for number in numbers:
-            yield family, simulate(family, number)
-
-
 def highly_mixed(number: int) -> Case:
     """Three to six minerals at 30 dB, and no pixel purer than 0.75."""
     rng, count = np.random.default_rng([len(FAMILIES), number]), 3 + number % 4
@@ -203,3 +195,12 @@ def noisy_bands(number: int) -> Case:
     bad = rng.choice(case.cube.shape[-1], 6, replace=False)
     case.cube[..., bad] += rng.normal(0, np.sqrt(np.mean(case.cube**2)), (*SHAPE, len(bad)))
     return case
+
+
+def separated(name: str, count: int, number: int) -> Case:
+    """Patches of spectra that are at least 10 degrees apart, at 30 dB."""
+    rng = np.random.default_rng([len(FAMILIES) + 3, count, HELD_OUT + number])
+    spectra, abundances = pick_spectra(rng, name, count, apart=10), patches(rng, count)
+    return Case(
+        f"separated {number}", add_noise(rng, abundances @ spectra.T, 30), spectra, abundances
+    )

@@ -18,6 +18,8 @@ from unmix.cli import main
 from unmix.model.simulation import simulate
 from unmix.stages.result import Result
 
+ROOT = Path(__file__).resolve().parents[1]
+
 # The paper's kind of model: a background, total variation and split constraints in both blocks.
 SPATIAL = {
     "components": ["a", "b", "c", {"name": "haze", "background": True}],

@@ -18,6 +18,7 @@ _FEW = 8  # dimensions above the noise; variation in real materials gives more
 _SHOWN = 12
 _SPARE = 3  # dimensions of noise alone that it takes to recognise it
 _EDGE_MARGIN = 1.15  # the noise level is itself an estimate
+_LEAST_GAP = 0.05
 # Ratios of one dimension's power to the next one's.
 _HINT, _STEP, _CLIFF = 1.4, 3.0, 10.0
 # A dimension is large if it turns pixels by this share of what the first one does, within limits.
@@ -61,9 +62,17 @@ def _choose(sample: Array, pixels: int, whitened: Array) -> tuple[int, bool, str
     edge = _EDGE_MARGIN * (1 + np.sqrt(bands / pixels)) ** 2
     above = max(1, int((power > edge).sum()))
     drops = np.append(power[:-1] / np.maximum(power[1:], 1.0), 1.0)
-    measurable = above + _SPARE <= len(power) and above <= MOST_COMPONENTS
-    if measurable and drops[above - 1] >= _STEP:
-        return above, True, f"The data have {_dimensions(above)} well above the noise, and no more."
+    measurable = above + _SPARE <= len(power) and above < MOST_COMPONENTS
+    unclear = "There is no clear answer: the data have"
+    faint = "above the noise, but the last is faint, and the noise may hide others."
+    for count in (above, above - 1):
+        if not (measurable and count and drops[count - 1] >= _STEP):
+            continue
+        if _stands_out(power[count:]) and drops[count] < _STEP:
+            return count + 1, False, f"{unclear} {_dimensions(count + 1)} {faint}"
+        if count == above:
+            why = "well above the noise, and no more."
+            return count, True, f"The data have {_dimensions(count)} {why}"
 
     large = _large_dimensions(sample)
     # Noise that is correlated between bands is underestimated, but is still a plateau.
@@ -71,10 +80,8 @@ def _choose(sample: Array, pixels: int, whitened: Array) -> tuple[int, bool, str
         if drops[count - 1] >= _CLIFF and power[count] < _HINT * power[count + _SPARE]:
             return count, True, f"The data have {_dimensions(count)} far stronger than the rest."
 
-    unclear = "There is no clear answer: the data have"
     if measurable and above <= max(_FEW, large + 2) and drops[above - 1] >= _HINT:
-        why = "above the noise, but the last is faint, and the noise may hide others."
-        return above, False, f"{unclear} {_dimensions(above)} {why}"
+        return above, False, f"{unclear} {_dimensions(above)} {faint}"
     if above + _SPARE > len(power):
         why = f"and {pixels} pixels of {bands} bands are too few to measure the noise."
     else:
@@ -83,6 +90,14 @@ def _choose(sample: Array, pixels: int, whitened: Array) -> tuple[int, bool, str
             f"within the main ones, so compare runs with {large} to {large + 2} components."
         )
     return large, False, f"{unclear} {_dimensions(large)} of some size, {why}"
+
+
+def _stands_out(power: Array) -> bool:
+    """Whether the first dimension, however faint, is clear of a plateau that follows it."""
+    if len(power) < 2 + _SPARE:
+        return False
+    gap, spread = power[0] - power[1], power[1] - power[1 + _SPARE]
+    return bool(gap > max(2 * spread, _LEAST_GAP * power[1]) and power[0] > 1)
 
 
 def _large_dimensions(sample: Array) -> int:

@@ -19,7 +19,7 @@ _VARIATION_WIDTHS = 6.0  # most variation mimics mixing, so only a small part of
 _RAMP = 0.45  # membership fades over this part of the tolerance, on either side of it
 _REACH = 0.12  # radians: pixels further from a corner count less, however pure they seem
 _NEAR = 0.4  # pixels with a smaller share of every corner are not looked at again
-_SUPPORT = 0.06  # worth of a corner's pure pixels, in log misfit per log count
+_SUPPORT = 0.03  # worth of a corner's pure pixels, in log misfit per log count
 _HANDFUL = 5  # fewer pure pixels are as good as none
 
 

@@ -8,8 +8,8 @@ from unmix.model.corners import propose_corners
 from unmix.model.purity import settle
 from unmix.model.vca import vca
 
-# The first proposal is the most often right, so another must fit about 6% better to replace it.
-_MARGIN = 0.06
+# The first proposal is the most often right, so another must fit about 3% better to replace it.
+_MARGIN = 0.03
 
 
 def find_endmembers(

@@ -42,7 +42,7 @@ class Sparse(Penalty, MapConstraint):
     leaves the minimisers as they are (for p = 0: Soubies et al., SIAM J. Imaging Sci. 8, 2015).
     """
 
-    DEFAULT_STRENGTH = 0.1
+    DEFAULT_STRENGTH = 0.5
     p: float
 
     def restrict(self, rules: PixelRules) -> None:
