@@ -26,7 +26,7 @@ from tests.runs import (
     written,
 )
 from unmix.cli.run import parse_size
-from unmix.model.fidelity import Fidelity
+from unmix.model.blocks import Spectra
 
 CUBE, SPECTRA, _ = scene()
 SMALLEST = "input: {path: scene.hdr}\ncomponents: 3\noutput: {directory: out}\n"
@@ -119,9 +119,9 @@ def test_the_recorded_config_gives_the_same_result(tmp_path):
 
 
 def test_a_non_finite_iterate_names_the_iteration(tmp_path, monkeypatch):
-    gradient, calls = Fidelity.gradient, iter(range(1000))
+    update, calls = Spectra.update, iter(range(1, 1000))
     monkeypatch.setattr(
-        Fidelity, "gradient", lambda *given: gradient(*given) * (1 if next(calls) < 8 else np.nan)
+        Spectra, "update", lambda a, mu, rhos: update(a, mu if next(calls) < 5 else np.nan, rhos)
     )
     result = command("run", config_file(tmp_path, CUBE, **SPATIAL))
     assert result.exit_code == 1

@@ -9,11 +9,8 @@ from tests.runs import finish
 PROGRAM = """
 import numpy as np
 from unmix.kernels import jit, spectra
-a = np.ones((1, 3))
-terms = (np.ones((1, 1, 3)), np.full((1, 3), 2.0), np.zeros((1, 3)), np.zeros((1, 2)))
 with jit.announcing(print):
-    spectra.descend(a, terms, np.ones(1, bool), (0.0, 9.0, False), np.empty((2, 3)))
-print(a.sum())
+    print(spectra.largest_eigenvalue(np.full((2, 2), 3.0), np.empty((2, 2, 2))))
 """
 
 

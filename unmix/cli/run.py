@@ -1,5 +1,7 @@
 """`unmix run`."""
 
+import atexit
+import gc
 import os
 import re
 from pathlib import Path
@@ -67,9 +69,14 @@ def command(
         # Libraries size their thread pools as they load.
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
         os.environ["NUMBA_NUM_THREADS"] = str(threads or machine.allowed_cpus())
+        # They also make many lasting objects, which are not worth searching for garbage.
+        gc.disable()
         from unmix.parallel.mpi import connect
         from unmix.pipeline import carry_out
 
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)
         context.communicator = connect()
         console.set_rank(context.communicator.rank)
         result = carry_out(config, overrides, context)

@@ -49,7 +49,8 @@ class Fidelity:
     """Holds `S` as `x`. A pass moves it, and leaves behind all that the step in `A` needs.
 
     `spectra` is the `A`, `(bands, K)`, that the next pass uses. After a pass, the gradient in band
-    `b` of `A` is `H_b a_b - cross[b]`; `H_b` is `weights[b] * gram` unless elements have weights.
+    `b` of `A` is `H_b a_b - cross[b]`; `H_b` is `weights[b] * gram`, or `hessians[..., b]` if
+    elements have weights.
     """
 
     def __init__(
@@ -63,7 +64,8 @@ class Fidelity:
         self.terms = np.zeros((pixel_step.TERMS, count))
         self.cross, self.gram = np.zeros((bands, count)), np.zeros((count, count))
         self.sums = np.zeros((sweep.SUMS, count))
-        self._hessians: Array | None = None
+        self.hessians = np.zeros((count, count, 0 if pixels.weights is None else bands))
+        self.heaviest = float(self.weights.max())
         self._pairs = np.tril_indices(count)
         self._rms = strip.zeros()
         chunks, workers = strip.grid.chunks, strip.workers
@@ -94,25 +96,24 @@ class Fidelity:
             np.zeros((strip.grid.chunks, pairs, _padded(bands))),
         )
 
-    def pixel_hessian(self) -> Array:
+    def pixel_hessian(self, a: Array) -> Array:
         """`A^T W A`, `(K, K)`: the Hessian in one pixel, or a bound on all of them."""
-        return np.asarray((self.spectra.T * self.weights) @ self.spectra)
+        hessian: Array = np.dot(a.T * self.weights, a)
+        return hessian
 
-    def band_hessians(self) -> Array:
-        """`H_b`, as `(K, K, bands)`."""
-        if self._hessians is None:
-            return self.gram[:, :, np.newaxis] * self.weights
-        return self._hessians
-
-    def gradient(self, a: Array) -> Array:
-        """In `A`, with `S` as the last pass left it."""
-        if self._hessians is None:
-            return np.asarray(self.weights[:, np.newaxis] * (a @ self.gram) - self.cross)
-        return np.asarray(np.einsum("kjb,bj->bk", self._hessians, a) - self.cross)
+    def usage(self) -> Array:
+        """The diagonal of each `H_b`, as `(bands, K)`."""
+        if self.hessians.size:
+            return self.hessians.diagonal().copy()
+        return np.outer(self.weights, self.gram.diagonal())
 
     def value(self, a: Array, energy: float) -> float:
         """`f`, from `energy = sum w D^2`. Cancellation leaves an error near 1e-8 of that."""
-        return max(0.5 * (energy + float(np.vdot(a, self.gradient(a) - self.cross))), 0.0)
+        if self.hessians.size:
+            model = np.einsum("kjb,bk,bj->", self.hessians, a, a)
+        else:
+            model = np.vdot(self.pixel_hessian(a), self.gram)
+        return max(0.5 * (energy + float(model)) - float(np.vdot(a, self.cross)), 0.0)
 
     def sweep(
         self,
@@ -159,13 +160,12 @@ class Fidelity:
         (bands, count), space, weights = self.spectra.shape, self._space, self._elementwise
         parts = [space.crosses, space.grams, space.sums, *([weights.hessians] if weights else [])]
         cross, gram, self.sums, *pairs = self.strip.totals(parts)
-        self.gram = gram[:, :count]
-        self.cross = self._gain * cross[:, :bands].T
+        self.gram[:] = gram[:, :count]
+        np.multiply(self._gain, cross[:, :bands].T, self.cross)
         if self._offset is not None:
             self.cross += np.outer(self._offset, self.sums[sweep.SUM])
         if pairs:
-            self._hessians = np.empty((count, count, bands))
-            self._hessians[self._pairs] = self._hessians[self._pairs[::-1]] = pairs[0][:, :bands]
+            self.hessians[self._pairs] = self.hessians[self._pairs[::-1]] = pairs[0][:, :bands]
 
     def misfit(self, a: Array) -> tuple[Misfit, Array]:
         """A pass that forms the residual: its sums, and each pixel's root mean square."""

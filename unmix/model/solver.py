@@ -45,7 +45,7 @@ class Solver:
         fidelity, pixels = self.fidelity, self.fidelity.pixels
         misfit, _ = fidelity.misfit(self.start.spectra)
         self._check_range(math.sqrt(misfit.data / max(misfit.elements, 1)))
-        hessian = fidelity.pixel_hessian()
+        hessian = fidelity.pixel_hessian(fidelity.spectra)
         lengths = np.maximum(hessian.diagonal(), 1e-12 * hessian.diagonal().max())
         if self.start.solve_maps or self.problem.true_steps:
             fidelity.sweep(UNSPLIT_STEP / lengths, hessian, exact=True)
@@ -55,11 +55,10 @@ class Solver:
                 mu = 0.5 / largest_eigenvalue(hessian)
                 fidelity.sweep(mu, hessian, exact=False, signed=bool(self.problem.flat))
                 level_maps(fidelity, self.problem.flat, keep_sum=False)
-        usage = np.einsum("kkb->bk", fidelity.band_hessians()).copy()
         # The ridge leaves even a copy of another spectrum a little of its own.
         novelty = 1 / np.linalg.inv(hessian + np.diag(_LEAST_NOVELTY * lengths)).diagonal()
         sizes = (pixels.count, misfit.weighted_data, self.start.noise)
-        return Scales(*sizes, self.start.spectra, lengths, novelty, usage)
+        return Scales(*sizes, self.start.spectra, lengths, novelty, fidelity.usage())
 
     def _check_range(self, size: float) -> None:
         low, high = _FLOAT32_RANGE
@@ -117,9 +116,7 @@ class Solver:
     def small_state(self) -> dict[str, Array]:
         """The rest of what it reads. Writing into these arrays restores it."""
         state = {"spectra": self.spectra.x, "spectra_ahead": self.fidelity.spectra}
-        for z, u in zip(self.spectra.z, self.spectra.u, strict=True):
-            state |= {"normalize_z": z, "normalize_u": u}
-        state["steering"] = self._steering.state
+        state |= {"normalize_u": self.spectra.u, "steering": self._steering.state}
         for constraint in self.problem.on_maps:
             state |= constraint.small_state()
         return state

@@ -13,7 +13,7 @@ from unmix.parallel.communicator import Communicator
 from unmix.parallel.strips import runs, strip_of
 
 _MOST_CHUNKS = 256
-_TILES_PER_CHUNK = 4
+_TILES_PER_CHUNK = 6
 SUMS_BYTES = 24 << 20
 """Most that the chunks' partial sums may take together."""
 _RUN_PIXELS = 1 << 16

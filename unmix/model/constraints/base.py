@@ -1,5 +1,6 @@
 """What a constraint is, and the scales that turn a `strength` into a weight."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -58,7 +59,7 @@ class Penalty:
 
 def norms_from(sums: Array, entries_per_map: int) -> Norms:
     """From a split kernel's `(SUMS, K)` totals."""
-    primal, lx, z, dual, u = np.sqrt(np.add.reduce(sums[:VALUE], axis=1)).tolist()
+    primal, lx, z, dual, u = (math.sqrt(sum(row)) for row in sums[:VALUE].tolist())
     return Norms(primal, lx, z, dual, u, entries_per_map * sums.shape[1])
 
 
@@ -109,15 +110,17 @@ class SpectrumRules:
     unit_sum: bool = False
 
 
-@dataclass
-class Quadratic:
-    """Penalties on `A`, as `tr(A coupling A^T) / 2 + sum (diagonal A^2 / 2 - linear A)` plus
-    `sum ties (a_b+1 - a_b)^2 / 2`. A term that no constraint adds stays `None`."""
+class Quadratic(NamedTuple):
+    """The penalties' part of `kernels.spectra.Terms`. Each array is one constraint's to fill."""
 
-    coupling: Array | None = None  # (K, K)
-    diagonal: Array | None = None  # (bands, K)
-    linear: Array | None = None  # (bands, K)
-    ties: Array | None = None  # (bands - 1, K)
+    coupling: Array  # (K, K)
+    diagonal: Array  # (bands, K)
+    linear: Array  # (bands, K)
+    ties: Array  # (bands - 1, K)
+
+    @classmethod
+    def zero(cls, bands: int, count: int) -> "Quadratic":
+        return cls(*(np.zeros((rows, count)) for rows in (count, bands, bands, bands - 1)))
 
 
 class SpectrumConstraint:
@@ -130,7 +133,7 @@ class SpectrumConstraint:
         """Settle weights."""
 
     def bound(self, a: Array, quadratic: Quadratic) -> None:
-        """Add a quadratic that lies above the penalty and touches it at `a`."""
+        """Fill in a quadratic that lies above the penalty and touches it at `a`."""
 
     def value(self, a: Array) -> float:
         return 0.0

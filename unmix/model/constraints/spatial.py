@@ -32,7 +32,9 @@ class Flat(MapConstraint):
 
     def update(self, rhos: Array, share: float) -> list[Norms]:
         fidelity, strip, pixels = self._fidelity, self._fidelity.strip, self._pixels
-        levels = (fidelity.sums[sweep.SUM][self._indices] + self._u_totals) / pixels
+        levels, before = self._levels, self._levels.tolist()
+        for i, k in enumerate(self.components):
+            levels[i] = (fidelity.sums[sweep.SUM, k] + self._u_totals[i]) / pixels
         maps = (self._indices, levels, self._u)
         splits.flatten(strip.workers, strip.grid, fidelity.x, fidelity.v, maps, share, self._out)
         sums = strip.totals([self._out])[0][0]
@@ -40,9 +42,8 @@ class Flat(MapConstraint):
         sums[splits.DUAL] = fidelity.sums[sweep.CHANGE_SQUARED]
         for i, k in enumerate(self.components):
             sums[splits.Z, k] = pixels * levels[i] ** 2
-            sums[splits.DUAL, k] = pixels * (levels[i] - self._levels[i]) ** 2
+            sums[splits.DUAL, k] = pixels * (levels[i] - before[i]) ** 2
             self._u_totals[i] = sums[splits.U_TOTAL, k]
-        self._levels = levels
         return [norms_from(sums, pixels)]
 
     def pixel_state(self) -> dict[str, Array]:

@@ -43,7 +43,7 @@ class Anchor(Penalty, SpectrumConstraint):
         self._start, self._weights = scales.start, self.weigh(scales.usage)
 
     def bound(self, a: Array, quadratic: Quadratic) -> None:
-        quadratic.diagonal, quadratic.linear = self._weights, self._weights * self._start
+        quadratic.diagonal[:], quadratic.linear[:] = self._weights, self._weights * self._start
 
     def value(self, a: Array) -> float:
         return 0.5 * float(np.vdot(self._weights, (a - self._start) ** 2))
@@ -63,7 +63,7 @@ class Smooth(Penalty, SpectrumConstraint):
         self._ties = np.outer(self.adjacent, self.weigh(scales.usage.mean(axis=0)))
 
     def bound(self, a: Array, quadratic: Quadratic) -> None:
-        quadratic.ties = self._ties
+        quadratic.ties[:] = self._ties
 
     def value(self, a: Array) -> float:
         return 0.5 * float(np.vdot(self._ties, np.diff(a, axis=0) ** 2))
@@ -87,7 +87,7 @@ class MinVolume(Penalty, SpectrumConstraint):
         self._identity = np.eye(count)
 
     def bound(self, a: Array, quadratic: Quadratic) -> None:
-        quadratic.coupling = self._weight * np.linalg.inv(a.T @ a + self._floor * self._identity)
+        quadratic.coupling[:] = self._weight * np.linalg.inv(a.T @ a + self._floor * self._identity)
 
     def value(self, a: Array) -> float:
         return (
