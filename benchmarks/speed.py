@@ -151,8 +151,8 @@ import sys
 from benchmarks.harness import *
 from unmix.kernels import sweep
 with prepared(paper_model(sys.argv[1], PAPER_SIZED_PIXELS)):
-    launch = sweep.sweep_kernel(sweep.Variant(False, False, False, None, False)).launch
-    print(*launch.inspect_asm().values())
+    body = sweep.sweep_kernel(sweep.Variant(False, False, False, None, False)).body
+    print(*body.inspect_asm().values())
 """
 
 

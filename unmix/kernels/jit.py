@@ -103,9 +103,11 @@ def helper(function: Callable[P, R]) -> Callable[P, R]:
     return cast(Callable[P, R], numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 
-def kernel(function: Callable[P, R], *, parallel: bool = False) -> Callable[P, R]:
-    """Compile a function that Python calls, on first use, and cache it under its qualified name."""
+def kernel(
+    function: Callable[P, R], *, parallel: bool = False, from_python: bool = True
+) -> Callable[P, R]:
+    """Compile a function on first use, and cache it under its qualified name."""
     options = {**_OPTIONS, "parallel": True, "_nrt": True} if parallel else _OPTIONS
-    dispatcher = numba.njit(function, **options)
+    dispatcher = numba.njit(function, no_cpython_wrapper=not from_python, **options)
     dispatcher._cache = _Cache(function.__qualname__)
     return cast(Callable[P, R], dispatcher)

@@ -8,7 +8,7 @@ from unmix.kernels.layout import PANEL, TILE, VALID, Grid, Source
 from unmix.kernels.products import project
 from unmix.kernels.simd import LANES, flagged, fma, like, load, maximum, sqrt, store, total, where
 from unmix.kernels.threads import Threaded
-from unmix.kernels.tiles import chunks_of, find_in_file, find_packed, has_pixels, tiles_of
+from unmix.kernels.tiles import find_in_file, find_packed, has_pixels, tiles_of
 
 # Sums over the elements that take part. WEIGHTED_* carry the weights; DATA is the cube's square.
 WEIGHTED_SQUARES, WEIGHTED_DATA, SQUARES, DATA, ABSOLUTE, ELEMENTS, SUMS = range(7)
@@ -26,7 +26,7 @@ def misfit_kernel(in_file: bool, weighted: bool) -> Threaded:
 
     def misfit(
         worker: int,
-        workers: int,
+        chunk: int,
         grid: Grid,
         source: Source,
         weights: Source,  # None unless weighted
@@ -37,35 +37,34 @@ def misfit_kernel(in_file: bool, weighted: bool) -> Threaded:
     ) -> None:
         x, units, fit = model.x, model.units, tiles[worker]
         bands = len(source.offsets)
-        for chunk in chunks_of(worker, workers, grid):
-            for tile in tiles_of(chunk, grid):
-                first = grid.margin + tile * TILE
-                if not has_pixels(grid.flags, first):
-                    continue
-                data, start, _ = find(source, grid, tile, worker)
-                project(x, (first, PANEL, x.shape[1]), model.spectra, fit)
-                for p in range(0, TILE, LANES):
-                    valid = flagged(grid.flags, first + p, VALID)
-                    weighted_squares = weighted_data = squares = like(x, 0)
-                    energy = absolute = elements = like(x, 0)
-                    for b in range(bands):
-                        place = (p // PANEL * bands + b) * PANEL + p % PANEL
-                        if weighted:
-                            weight = load(weights.cube, tile * bands * TILE + place)
-                        else:
-                            weight = like(x, units[2, b])
-                        counts = valid & (weight > 0)
-                        value = fma(like(x, load(data, start + place)), units[0, b], units[1, b])
-                        gap = where(counts, load(fit, (b, p)) - value, 0)
-                        value = where(counts, value, 0)
-                        weighted_squares = fma(weight * gap, gap, weighted_squares)
-                        weighted_data = fma(weight * value, value, weighted_data)
-                        squares, energy = fma(gap, gap, squares), fma(value, value, energy)
-                        absolute += abs(gap)
-                        elements += where(counts, like(x, 1), 0)
-                    store(rms, first + p, sqrt(squares / maximum(elements, 1)))
-                    sums = (weighted_squares, weighted_data, squares, energy, absolute, elements)
-                    for i in range(SUMS):
-                        out[chunk, i] += total(sums[i])
+        for tile in tiles_of(chunk, grid):
+            first = grid.margin + tile * TILE
+            if not has_pixels(grid.flags, first):
+                continue
+            data, start, _ = find(source, grid, tile, worker)
+            project(x, (first, PANEL, x.shape[1]), model.spectra, fit)
+            for p in range(0, TILE, LANES):
+                valid = flagged(grid.flags, first + p, VALID)
+                weighted_squares = weighted_data = squares = like(x, 0)
+                energy = absolute = elements = like(x, 0)
+                for b in range(bands):
+                    place = (p // PANEL * bands + b) * PANEL + p % PANEL
+                    if weighted:
+                        weight = load(weights.cube, tile * bands * TILE + place)
+                    else:
+                        weight = like(x, units[2, b])
+                    counts = valid & (weight > 0)
+                    value = fma(like(x, load(data, start + place)), units[0, b], units[1, b])
+                    gap = where(counts, load(fit, (b, p)) - value, 0)
+                    value = where(counts, value, 0)
+                    weighted_squares = fma(weight * gap, gap, weighted_squares)
+                    weighted_data = fma(weight * value, value, weighted_data)
+                    squares, energy = fma(gap, gap, squares), fma(value, value, energy)
+                    absolute += abs(gap)
+                    elements += where(counts, like(x, 1), 0)
+                store(rms, first + p, sqrt(squares / maximum(elements, 1)))
+                sums = (weighted_squares, weighted_data, squares, energy, absolute, elements)
+                for i in range(SUMS):
+                    out[chunk, i] += total(sums[i])
 
     return Threaded(misfit, (in_file, weighted))

@@ -5,6 +5,8 @@ is at `start + (p // PANEL) * panel_step + b * row_step + p % PANEL`. Integers b
 they are loaded. Code for each group size is emitted once, so one kernel serves any component count.
 """
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -75,8 +77,18 @@ class _Emitter:
         raw = emit_load(self.builder, pointer, self.context.get_value_type(self.stored), self.lanes)
         return emit_convert(self.context, self.builder, raw, self.stored, self.real)
 
-    def loop(self, stop: Any, step: int = 1) -> Any:
-        return cgutils.for_range_slice(self.builder, *map(self.number, (0, stop, step)))
+    @contextlib.contextmanager
+    def loop(self, stop: Any, step: int = 1, unroll: int = 1) -> Iterator[Any]:
+        """Left to itself, LLVM unrolls these loops into more code than is worth compiling."""
+        builder, module = self.builder, self.builder.module
+        with cgutils.for_range_slice(builder, *map(self.number, (0, stop, step))) as (index, _):
+            yield index
+            last = builder.block
+        hint = module.add_metadata(["llvm.loop.unroll.count", I32(unroll)])
+        # A loop's metadata has to start with a reference to itself.
+        node = ir.MDValue(module, [hint], name=str(len(module.metadata)))
+        node.operands = (node, hint)
+        last.terminator.set_metadata("llvm.loop", node)
 
     def accumulators(self, count: int) -> list[Any]:
         zero = ir.Constant(ir.VectorType(self.element, self.lanes), None)
@@ -89,7 +101,7 @@ class _Emitter:
         """Call `emit(first, size)` for nearly equal groups that cover `count` components."""
         builder = self.builder
         groups = builder.sdiv(self.index(count, largest - 1), self.number(largest))
-        with self.loop(groups) as (group, _):
+        with self.loop(groups) as group:
             first = builder.sdiv(self.index((group, count)), groups)
             size = builder.sub(builder.sdiv(self.index((group, count), count), groups), first)
             for wanted in range(1, largest + 1):
@@ -139,9 +151,9 @@ def project(_: Any, data: Any, steps: Any, coefficients: Any, out: Any) -> Any:
         width = 4 if e.many_registers else 2
 
         def emit(first: Any, size: int) -> None:
-            with e.loop(PANELS) as (panel, _), e.loop(PANEL, width * e.lanes) as (pixel, _):
+            with e.loop(PANELS) as panel, e.loop(PANEL, width * e.lanes) as pixel:
                 sums = [e.accumulators(width) for _ in range(size)]
-                with e.loop(rows) as (row, _):
+                with e.loop(rows, unroll=2) as row:
                     loaded = [e.data(panel, row, pixel, i * e.lanes) for i in range(width)]
                     for k, slots in enumerate(sums):
                         factor = builder.load(e.at(2, (row, count), first, k))
@@ -176,20 +188,27 @@ def correlate(_: Any, data: Any, steps: Any, maps: Any, out: Any, offsets: Any, 
         def clamp(row: Any) -> Any:
             return builder.select(builder.icmp_signed("<", row, last), row, last)
 
+        def accumulate(first: Any, group: list[Any], sums: list[list[Any]]) -> None:
+            with e.loop(PANELS) as panel:
+                for b in [] if address is None else group:
+                    e.prefetch(e.index(address, builder.load(e.at(4, b)), (panel, panel_bytes)))
+                with e.loop(PANEL, e.lanes, unroll=2) as pixel:
+                    loaded = [e.data(panel, b, pixel) for b in group]
+                    for k, slots in enumerate(sums):
+                        pointer = e.at(2, (first, TILE), k * TILE, (panel, PANEL), pixel)
+                        factor = emit_load(builder, pointer, e.element, e.lanes)
+                        for slot, vector in zip(slots, loaded, strict=True):
+                            e.add_product(slot, factor, vector)
+
         def emit(first: Any, size: int) -> None:
-            with e.loop(rows, BAND_GROUP) as (row, _):
+            with e.loop(rows, BAND_GROUP) as row:
                 group = [clamp(e.index(row, i)) for i in range(BAND_GROUP)]
                 sums = [e.accumulators(BAND_GROUP) for _ in range(size)]
-                with e.loop(PANELS) as (panel, _):
-                    for b in [] if address is None else group:
-                        e.prefetch(e.index(address, builder.load(e.at(4, b)), (panel, panel_bytes)))
-                    with e.loop(PANEL, e.lanes) as (pixel, _):
-                        loaded = [e.data(panel, b, pixel) for b in group]
-                        for k, slots in enumerate(sums):
-                            pointer = e.at(2, (first, TILE), k * TILE, (panel, PANEL), pixel)
-                            factor = emit_load(builder, pointer, e.element, e.lanes)
-                            for slot, vector in zip(slots, loaded, strict=True):
-                                e.add_product(slot, factor, vector)
+                # Short of registers, fewer rows at once still convert each value only once.
+                height = BAND_GROUP if e.many_registers or size < 3 else BAND_GROUP // 2
+                for top in range(0, BAND_GROUP, height):
+                    part = slice(top, top + height)
+                    accumulate(first, group[part], [slots[part] for slots in sums])
                 for k, slots in enumerate(sums):
                     four = e.sum_each([builder.load(slot) for slot in slots])
                     four = emit_convert(context, builder, four, e.real, types.float64)
@@ -197,6 +216,6 @@ def correlate(_: Any, data: Any, steps: Any, maps: Any, out: Any, offsets: Any, 
                     before = emit_load(builder, pointer, ir.DoubleType(), BAND_GROUP)
                     emit_store(builder, builder.fadd(before, four), pointer)
 
-        e.in_groups(count, 6 if e.many_registers else 3, emit)
+        e.in_groups(count, 6, emit)
 
     return types.void(data, steps, maps, out, offsets, ahead), generate

@@ -30,7 +30,7 @@ from unmix.kernels.simd import (
     where,
 )
 from unmix.kernels.threads import Threaded
-from unmix.kernels.tiles import chunks_of, clear, tiles_of
+from unmix.kernels.tiles import clear, tiles_of
 
 # Rows of a constraint's `(SUMS, K)` sums: the squares of the five `Norms`, then the penalty's
 # value before its weight, and the plain sum of u.
@@ -93,7 +93,7 @@ def _soft(
 @Threaded
 def anisotropic_tv(
     worker: int,
-    workers: int,
+    chunk: int,
     grid: Grid,
     x: Array,
     v: Array,
@@ -103,30 +103,29 @@ def anisotropic_tv(
 ) -> None:
     """`out` is `(chunks, 2, SUMS, K)`: each direction is a constraint of its own."""
     flags = grid.flags
-    for chunk in chunks_of(worker, workers, grid):
-        clear(out[chunk, 0])
-        clear(out[chunk, 1])
-        for k in range(len(x)):
-            for tile in tiles_of(chunk, grid):
-                first = grid.margin + tile * TILE
-                for axis in range(2):
-                    reach, bit = (grid.cols, DOWN) if axis else (1, RIGHT)
-                    before, now = like(x, edges.before[axis, k]), like(x, edges.now[axis, k])
-                    sums = _zeros(x)
-                    for p in range(first, first + TILE, LANES):
-                        g = _difference(x, flags, k, p, reach, bit)
-                        w, old, new, dz = _soft(g, load(edges.old, (axis, k, p)), before, now)
-                        behind = _difference(x, flags, k, p - reach, reach, bit)
-                        w_behind = load(edges.old, (axis, k, p - reach))
-                        _, old_behind, new_behind, dz_behind = _soft(behind, w_behind, before, now)
-                        valid = flagged(flags, p, VALID)
-                        u = where(valid, new_behind - new, 0)
-                        pull = where(valid, u + u - (old_behind - old), 0)
-                        store(edges.new, (axis, k, p), w)
-                        store(v, (k, p), fma(-share, pull, load(v, (k, p))))
-                        dual = where(valid, dz_behind - dz, 0)
-                        sums = _tally(sums, new - old, g, w - new, dual, u, abs(g))
-                    _flush(sums, out[chunk, axis], k)
+    clear(out[chunk, 0])
+    clear(out[chunk, 1])
+    for k in range(len(x)):
+        for tile in tiles_of(chunk, grid):
+            first = grid.margin + tile * TILE
+            for axis in range(2):
+                reach, bit = (grid.cols, DOWN) if axis else (1, RIGHT)
+                before, now = like(x, edges.before[axis, k]), like(x, edges.now[axis, k])
+                sums = _zeros(x)
+                for p in range(first, first + TILE, LANES):
+                    g = _difference(x, flags, k, p, reach, bit)
+                    w, old, new, dz = _soft(g, load(edges.old, (axis, k, p)), before, now)
+                    behind = _difference(x, flags, k, p - reach, reach, bit)
+                    w_behind = load(edges.old, (axis, k, p - reach))
+                    _, old_behind, new_behind, dz_behind = _soft(behind, w_behind, before, now)
+                    valid = flagged(flags, p, VALID)
+                    u = where(valid, new_behind - new, 0)
+                    pull = where(valid, u + u - (old_behind - old), 0)
+                    store(edges.new, (axis, k, p), w)
+                    store(v, (k, p), fma(-share, pull, load(v, (k, p))))
+                    dual = where(valid, dz_behind - dz, 0)
+                    sums = _tally(sums, new - old, g, w - new, dual, u, abs(g))
+                _flush(sums, out[chunk, axis], k)
 
 
 @helper
@@ -149,7 +148,7 @@ def _disc(x: Array, flags: Array, cols: int, edges: Edges, k: int, p: int) -> tu
 @Threaded
 def isotropic_tv(
     worker: int,
-    workers: int,
+    chunk: int,
     grid: Grid,
     x: Array,
     v: Array,
@@ -159,34 +158,33 @@ def isotropic_tv(
 ) -> None:
     """`out` is `(chunks, 1, SUMS, K)`."""
     flags, fx, fy = grid.flags, like(x, edges.factors[0]), like(x, edges.factors[1])
-    for chunk in chunks_of(worker, workers, grid):
-        clear(out[chunk, 0])
-        for k in range(len(x)):
-            for tile in tiles_of(chunk, grid):
-                first = grid.margin + tile * TILE
-                sums, zero = _zeros(x), like(x, 0)
-                for p in range(first, first + TILE, LANES):
-                    along, down = _disc(x, flags, grid.cols, edges, k, p)
-                    gx, wx, old_x, new_x, dz_x, length = along
-                    gy, wy, old_y, new_y, dz_y, _ = down
-                    left = _disc(x, flags, grid.cols, edges, k, p - 1)[0]
-                    up = _disc(x, flags, grid.cols, edges, k, p - grid.cols)[1]
-                    valid = flagged(flags, p, VALID)
-                    old = where(valid, fx * (left[2] - old_x) + fy * (up[2] - old_y), 0)
-                    u = where(valid, fx * (left[3] - new_x) + fy * (up[3] - new_y), 0)
-                    dual = where(valid, fx * (left[4] - dz_x) + fy * (up[4] - dz_y), 0)
-                    store(edges.new, (0, k, p), wx)
-                    store(edges.new, (1, k, p), wy)
-                    store(v, (k, p), fma(-share, u + u - old, load(v, (k, p))))
-                    sums = _tally(sums, new_x - old_x, gx, wx - new_x, dual, u, length)
-                    sums = _tally(sums, new_y - old_y, gy, wy - new_y, zero, zero, zero)
-                _flush(sums, out[chunk, 0], k)
+    clear(out[chunk, 0])
+    for k in range(len(x)):
+        for tile in tiles_of(chunk, grid):
+            first = grid.margin + tile * TILE
+            sums, zero = _zeros(x), like(x, 0)
+            for p in range(first, first + TILE, LANES):
+                along, down = _disc(x, flags, grid.cols, edges, k, p)
+                gx, wx, old_x, new_x, dz_x, length = along
+                gy, wy, old_y, new_y, dz_y, _ = down
+                left = _disc(x, flags, grid.cols, edges, k, p - 1)[0]
+                up = _disc(x, flags, grid.cols, edges, k, p - grid.cols)[1]
+                valid = flagged(flags, p, VALID)
+                old = where(valid, fx * (left[2] - old_x) + fy * (up[2] - old_y), 0)
+                u = where(valid, fx * (left[3] - new_x) + fy * (up[3] - new_y), 0)
+                dual = where(valid, fx * (left[4] - dz_x) + fy * (up[4] - dz_y), 0)
+                store(edges.new, (0, k, p), wx)
+                store(edges.new, (1, k, p), wy)
+                store(v, (k, p), fma(-share, u + u - old, load(v, (k, p))))
+                sums = _tally(sums, new_x - old_x, gx, wx - new_x, dual, u, length)
+                sums = _tally(sums, new_y - old_y, gy, wy - new_y, zero, zero, zero)
+            _flush(sums, out[chunk, 0], k)
 
 
 @Threaded
 def flatten(
     worker: int,
-    workers: int,
+    chunk: int,
     grid: Grid,
     x: Array,
     v: Array,
@@ -196,23 +194,22 @@ def flatten(
 ) -> None:
     """`maps` holds the flat components' indices, their levels `z`, and a row of `u` for each."""
     components, levels, u = maps
-    for chunk in chunks_of(worker, workers, grid):
-        clear(out[chunk, 0])
-        for i in range(len(components)):
-            k, level = components[i], like(x, levels[i])
-            for tile in tiles_of(chunk, grid):
-                first = grid.margin + tile * TILE
-                primal, squares, amount = like(x, 0), like(x, 0), like(x, 0)
-                for p in range(first, first + TILE, LANES):
-                    gap = where(flagged(grid.flags, p, VALID), load(x, (k, p)) - level, 0)
-                    new = load(u, (i, p)) + gap
-                    store(u, (i, p), new)
-                    store(v, (k, p), fma(-share, new + gap, load(v, (k, p))))
-                    primal, squares = fma(gap, gap, primal), fma(new, new, squares)
-                    amount += new
-                out[chunk, 0, PRIMAL, k] += total(primal)
-                out[chunk, 0, U, k] += total(squares)
-                out[chunk, 0, U_TOTAL, k] += total(amount)
+    clear(out[chunk, 0])
+    for i in range(len(components)):
+        k, level = components[i], like(x, levels[i])
+        for tile in tiles_of(chunk, grid):
+            first = grid.margin + tile * TILE
+            primal, squares, amount = like(x, 0), like(x, 0), like(x, 0)
+            for p in range(first, first + TILE, LANES):
+                gap = where(flagged(grid.flags, p, VALID), load(x, (k, p)) - level, 0)
+                new = load(u, (i, p)) + gap
+                store(u, (i, p), new)
+                store(v, (k, p), fma(-share, new + gap, load(v, (k, p))))
+                primal, squares = fma(gap, gap, primal), fma(new, new, squares)
+                amount += new
+            out[chunk, 0, PRIMAL, k] += total(primal)
+            out[chunk, 0, U, k] += total(squares)
+            out[chunk, 0, U_TOTAL, k] += total(amount)
 
 
 @helper
@@ -232,7 +229,7 @@ def _wright_omega(c: Vector, rounds: int) -> Vector:
 @Threaded
 def entropy(
     worker: int,
-    workers: int,
+    chunk: int,
     grid: Grid,
     x: Array,
     v: Array,
@@ -242,23 +239,22 @@ def entropy(
 ) -> None:
     """`g = x log(x / scale)`. `state` holds `(z, u)`, `rho` times each weight, and the scale."""
     zu, steps, scale = state
-    for chunk in chunks_of(worker, workers, grid):
-        clear(out[chunk, 0])
-        for k in range(len(x)):
-            t = like(x, steps[k])
-            inverse, shift = 1 / t, 1 + log(t / scale)
-            for tile in tiles_of(chunk, grid):
-                first = grid.margin + tile * TILE
-                sums = _zeros(x)
-                for p in range(first, first + TILE, LANES):
-                    valid = flagged(grid.flags, p, VALID)
-                    lx, old = where(valid, load(x, (k, p)), 0), load(zu, (1, k, p))
-                    omega = _wright_omega((lx + old) * inverse - shift, x.itemsize // 4)
-                    z = where(valid, t * omega, 0)
-                    new = old + (lx - z)
-                    value = where(lx > 0, lx * log(maximum(lx * (1 / scale), 1e-30)), 0)
-                    sums = _tally(sums, lx - z, lx, z, z - load(zu, (0, k, p)), new, value)
-                    store(zu, (0, k, p), z)
-                    store(zu, (1, k, p), new)
-                    store(v, (k, p), fma(-share, new + (lx - z), load(v, (k, p))))
-                _flush(sums, out[chunk, 0], k)
+    clear(out[chunk, 0])
+    for k in range(len(x)):
+        t = like(x, steps[k])
+        inverse, shift = 1 / t, 1 + log(t / scale)
+        for tile in tiles_of(chunk, grid):
+            first = grid.margin + tile * TILE
+            sums = _zeros(x)
+            for p in range(first, first + TILE, LANES):
+                valid = flagged(grid.flags, p, VALID)
+                lx, old = where(valid, load(x, (k, p)), 0), load(zu, (1, k, p))
+                omega = _wright_omega((lx + old) * inverse - shift, x.itemsize // 4)
+                z = where(valid, t * omega, 0)
+                new = old + (lx - z)
+                value = where(lx > 0, lx * log(maximum(lx * (1 / scale), 1e-30)), 0)
+                sums = _tally(sums, lx - z, lx, z, z - load(zu, (0, k, p)), new, value)
+                store(zu, (0, k, p), z)
+                store(zu, (1, k, p), new)
+                store(v, (k, p), fma(-share, new + (lx - z), load(v, (k, p))))
+            _flush(sums, out[chunk, 0], k)

@@ -13,7 +13,7 @@ from unmix.kernels.pixel_step import Step
 from unmix.kernels.products import correlate, project
 from unmix.kernels.simd import LANES, flagged, fma, like, load, maximum, sqrt, store, total, where
 from unmix.kernels.threads import Threaded
-from unmix.kernels.tiles import chunks_of, clear, find_in_file, find_packed, has_pixels, tiles_of
+from unmix.kernels.tiles import clear, find_in_file, find_packed, has_pixels, tiles_of
 
 # Rows of the per-component sums. SPARSE is the sum of |x|^p.
 SUM, CHANGE_SQUARED, CHANGE, SPARSE, SUMS = range(5)
@@ -107,7 +107,7 @@ def sweep_kernel(variant: Variant) -> Threaded:
 
     def sweep(
         worker: int,
-        workers: int,
+        chunk: int,
         grid: Grid,
         source: Source,
         step: Step,
@@ -116,46 +116,45 @@ def sweep_kernel(variant: Variant) -> Threaded:
     ) -> None:
         y, slopes = space.tiles[worker, 0], space.tiles[worker, 1]
         panel_step = len(source.offsets) * PANEL
-        for chunk in chunks_of(worker, workers, grid):
-            cross, gram, sums = space.crosses[chunk], space.grams[chunk], space.sums[chunk]
-            clear(cross)
-            clear(gram)
-            clear(sums)
+        cross, gram, sums = space.crosses[chunk], space.grams[chunk], space.sums[chunk]
+        clear(cross)
+        clear(gram)
+        clear(sums)
+        if weighted:
+            clear(weights.hessians[chunk])
+        for tile in tiles_of(chunk, grid):
+            first = grid.margin + tile * TILE
+            if not has_pixels(grid.flags, first):
+                continue
+            stored, start, ahead = find(source, grid, tile, worker)
             if weighted:
-                clear(weights.hessians[chunk])
-            for tile in tiles_of(chunk, grid):
-                first = grid.margin + tile * TILE
-                if not has_pixels(grid.flags, first):
-                    continue
-                stored, start, ahead = find(source, grid, tile, worker)
-                if weighted:
-                    data, pairs = weights.weighed[worker], weights.pairs[worker]
-                    values, place, upcoming = find_packed(weights.source, grid, tile, worker)
-                    _weigh(stored, start, values, place, weights.units, data)
-                    project(values, (place, panel_step, PANEL), weights.squares, pairs)
-                    start = 0
-                else:
-                    data, pairs = stored, None
-                project(data, (start, panel_step, PANEL), step.coefficients, y)
+                data, pairs = weights.weighed[worker], weights.pairs[worker]
+                values, place, upcoming = find_packed(weights.source, grid, tile, worker)
+                _weigh(stored, start, values, place, weights.units, data)
+                project(values, (place, panel_step, PANEL), weights.squares, pairs)
+                start = 0
+            else:
+                data, pairs = stored, None
+            project(data, (start, panel_step, PANEL), step.coefficients, y)
+            if sparse:
+                pixel_step.sparse_slopes(step, first, slopes)
+            if exact:
+                pixel_step.exact_step(step, first, y, pairs, slopes, space.work[worker])
+            else:
+                pixel_step.gradient_step(step, first, y, pairs)
                 if sparse:
-                    pixel_step.sparse_slopes(step, first, slopes)
-                if exact:
-                    pixel_step.exact_step(step, first, y, pairs, slopes, space.work[worker])
-                else:
-                    pixel_step.gradient_step(step, first, y, pairs)
-                    if sparse:
-                        pixel_step.shrink(step, y, slopes)
-                    if summed:
-                        pixel_step.project_sum(step, y)
-                _commit(step, first, y, grid.flags, sums)
-                if sparse:
-                    _add_powers(y, power, sums)
-                correlate(data, (start, panel_step, PANEL), y, cross, source.offsets, ahead)
-                correlate(y, (0, PANEL, TILE), y, gram, source.offsets[: len(y)], None)
-                if weighted:
-                    _pair_products(y, pairs)
-                    hessians, offsets = weights.hessians[chunk], weights.source.offsets
-                    steps = (place, panel_step, PANEL)
-                    correlate(values, steps, pairs, hessians, offsets, upcoming)
+                    pixel_step.shrink(step, y, slopes)
+                if summed:
+                    pixel_step.project_sum(step, y)
+            _commit(step, first, y, grid.flags, sums)
+            if sparse:
+                _add_powers(y, power, sums)
+            correlate(data, (start, panel_step, PANEL), y, cross, source.offsets, ahead)
+            correlate(y, (0, PANEL, TILE), y, gram, source.offsets[: len(y)], None)
+            if weighted:
+                _pair_products(y, pairs)
+                hessians, offsets = weights.hessians[chunk], weights.source.offsets
+                steps = (place, panel_step, PANEL)
+                correlate(values, steps, pairs, hessians, offsets, upcoming)
 
     return Threaded(sweep, variant)

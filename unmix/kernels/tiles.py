@@ -1,4 +1,4 @@
-"""Finding a worker's tiles, and bringing pixels from a file's order into the packed one."""
+"""Finding a chunk's tiles, and bringing pixels from a file's order into the packed one."""
 
 from unmix.arrays import Array
 from unmix.kernels.jit import helper, kernel
@@ -6,11 +6,6 @@ from unmix.kernels.layout import PANEL, PANELS, TILE, VALID, Grid, Source
 from unmix.kernels.simd import LANES, any_lane, flagged, load, store, where
 
 Ahead = tuple[int, int]
-
-
-@helper
-def chunks_of(worker: int, workers: int, grid: Grid) -> range:
-    return range(worker * grid.chunks // workers, (worker + 1) * grid.chunks // workers)
 
 
 @helper
