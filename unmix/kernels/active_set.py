@@ -6,10 +6,16 @@ last solution: solve on the free entries, step to the first boundary or free the
 repeat. Lanes differ only in their masks, and a finished lane's answer does not change.
 """
 
+import functools
+
+from numba import types
+
 from unmix.arrays import Array
-from unmix.kernels.jit import helper
+from unmix.kernels.jit import helper, kernel
 from unmix.kernels.layout import ANY_SUM, SUM_AT_MOST_ONE, SUM_TO_ONE
+from unmix.kernels.pointers import address_of, call_at
 from unmix.kernels.simd import (
+    LANES,
     Vector,
     any_lane,
     fma,
@@ -137,8 +143,7 @@ def _sum_of_x(work: Array) -> Vector:
     return total
 
 
-@helper
-def solve_lanes(work: Array, signed: bool, rule: int) -> None:
+def _solve_lanes(work: Array, signed: bool, rule: int) -> None:
     """Replace the start in `work[X]` by the minimiser."""
     count = work.shape[1]
     total = _sum_of_x(work)
@@ -162,3 +167,24 @@ def solve_lanes(work: Array, signed: bool, rule: int) -> None:
         freed = _release(work, arrived & ~loosened, multiplier, signed)
         if not any_lane((reach < 1) | loosened | freed):
             return
+
+
+_solve_kernel = kernel(_solve_lanes, from_python=False)
+
+
+@functools.cache
+def solver_address() -> int:
+    """For `call_at(address, (work, signed, rule))`. It serves every variant of the pass."""
+    return address_of(_solve_kernel, (types.float64[:, :, ::1], types.boolean, types.int64))
+
+
+@kernel
+def solve_columns(solver: int, linear: Array, x: Array, work: Array) -> None:
+    """Solve with `x >= 0` for each column of `(K, a multiple of LANES)`, given Q and SLOPE."""
+    for p in range(0, x.shape[1], LANES):
+        for k in range(len(x)):
+            store(work, (LINEAR, k, 0), load(linear, (k, p)))
+            store(work, (X, k, 0), load(x, (k, p)))
+        call_at(solver, (work, False, ANY_SUM))
+        for k in range(len(x)):
+            store(x, (k, p), load(work, (X, k, 0)))

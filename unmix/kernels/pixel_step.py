@@ -6,10 +6,10 @@ With a weight for every element, the Hessian is `pairs[k (k + 1) / 2 + j, pixel]
 from typing import NamedTuple
 
 from unmix.arrays import Array
-from unmix.kernels import active_set
 from unmix.kernels.active_set import FACTOR, LINEAR, SLOPE, X
 from unmix.kernels.jit import helper
 from unmix.kernels.layout import SUM_AT_MOST_ONE, TILE
+from unmix.kernels.pointers import call_at
 from unmix.kernels.simd import (
     LANES,
     Vector,
@@ -41,6 +41,7 @@ class Step(NamedTuple):
     terms: Array  # (TERMS, K) float64
     signed: bool
     rule: int
+    solver: int  # `active_set.solver_address()`, for `exact_step`
 
 
 @helper
@@ -131,6 +132,6 @@ def exact_step(
             store(work, (LINEAR, k, 0), linear)
             store(work, (SLOPE, k, 0), load(slopes, (k, p)))
             store(work, (X, k, 0), load(x, (k, first + p)))
-        active_set.solve_lanes(work, step.signed, step.rule)
+        call_at(step.solver, (work, step.signed, step.rule))
         for k in range(count):
             store(y, (k, p), load(work, (X, k, 0)))

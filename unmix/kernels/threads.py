@@ -18,6 +18,7 @@ from numba.core import cgutils
 from unmix.arrays import Array
 from unmix.kernels.jit import kernel
 from unmix.kernels.layout import Grid
+from unmix.kernels.pointers import address_of, emit_call
 from unmix.kernels.simd import primitive
 
 # OpenMP threads spin between passes, which is what makes a pass cheap to start. Their default of
@@ -37,19 +38,15 @@ def _prepare(_: Any, parcel: Any, arguments: Any) -> Any:
     kinds = (types.int64, types.int64, *arguments)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        layout, convention = values[1].type, context.call_conv
+        layout = values[1].type
         assert context.get_abi_sizeof(layout) <= _ARGUMENT_BYTES
         builder.store(values[1], builder.inttoptr(values[0], layout.as_pointer()))
         entry = ir.Function(builder.module, _ENTRY, "entry")
         entry.linkage = "internal"
         inner = ir.IRBuilder(entry.append_basic_block())
-        kind = convention.get_function_type(types.none, kinds)
-        body = inner.inttoptr(entry.args[0], kind.as_pointer())
-        # The calling convention reads the return slot's type from a function's parameters.
-        body.args = ir.Function(ir.Module(), kind, "like_body").args
         unpacked = inner.load(inner.inttoptr(entry.args[1], layout.as_pointer()))
         passed = [*entry.args[2:], *cgutils.unpack_tuple(inner, unpacked)]
-        convention.call_function(inner, body, types.none, kinds, passed)
+        emit_call(context, inner, entry.args[0], kinds, passed)
         inner.ret_void()
         return builder.ptrtoint(entry, _WORD)
 
@@ -123,14 +120,9 @@ class Threaded:
         # There is one entry for each set of argument types, so it stands for them.
         entry, address = _pack_arguments(parcel, arguments)
         if entry not in self._addresses:
-            self._addresses[entry] = self._compile(arguments)
+            kinds = (types.int64, types.int64, *numba.typeof(arguments))
+            self._addresses[entry] = address_of(self.body, kinds)
         if workers > 1:
             _spread_kernel(entry, self._addresses[entry], address, grid.chunks, workers)
         else:
             _in_turn(entry, self._addresses[entry], address, grid.chunks)
-
-    def _compile(self, arguments: tuple[Any, ...]) -> int:
-        kinds = (types.int64, types.int64, *numba.typeof(arguments))
-        self.body.compile(kinds)
-        compiled = self.body.overloads[kinds]
-        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))

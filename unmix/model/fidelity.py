@@ -147,6 +147,7 @@ class Fidelity:
             self.terms,
             signed or rules.signed,
             rules.rule,
+            active_set.solver_address() if exact else 0,
         )
         summed = rules.rule != ANY_SUM and not exact
         variant = sweep.Variant(

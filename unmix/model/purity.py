@@ -56,7 +56,7 @@ def settle(cloud: Cloud, corners: Array) -> Materials:
         corners[:count] = moved
         if change < 3e-4:
             break
-        amounts[near] = nonnegative_fit(points, corners, amounts[near] > 0)
+        amounts[near] = nonnegative_fit(points, corners, amounts[near])
 
     members = np.zeros((len(amounts), count))
     members[near] = weights / weights.sum(axis=0)
@@ -81,7 +81,7 @@ def _tolerance(corners: Array, blur: Array, variability: float) -> Array:
 
 
 def _cost(cloud: Cloud, corners: Array, count: int, amounts: Array) -> float:
-    amounts = nonnegative_fit(cloud.points, corners, amounts > 0)
+    amounts = nonnegative_fit(cloud.points, corners, amounts)
     squares = ((cloud.points - amounts @ corners) ** 2).sum(axis=1) + cloud.blur**2
     misfit = np.sqrt(np.average(squares, weights=cloud.trust * cloud.brightness))
     pure = _membership((1 - _shares(amounts)[:, :count]) / _WIDEST, 1 + _RAMP).sum(axis=0)
