@@ -82,3 +82,12 @@ def test_too_little_scratch_space_is_reported_with_the_amount(tmp_path, monkeypa
     monkeypatch.setattr(scratch, "free_scratch", lambda: 1000)
     with pytest.raises(unmix.InputError, match=r"needs \d+ MB of scratch .* TMPDIR"):
         solve(tmp_path / "out", large, memory=memory)
+
+
+def test_a_tile_that_is_decoded_whole_counts(tmp_path):
+    tiles = {"tiled": True, "blockxsize": 512, "blockysize": 512, "compress": "deflate"}
+    plain, tiled = (
+        needed(tmp_path / "out", {**MODEL, "input": {"path": write_raster(path, CUBE, **layout)}})
+        for path, layout in ((tmp_path / "a.tif", {}), (tmp_path / "b.tif", tiles))
+    )
+    assert tiled - plain > 512 * 512 * CUBE[0, 0].nbytes

@@ -63,6 +63,7 @@ class Cube:
         self.format = metadata.format
         self.rows, self.bands, self.cols = source.shape
         self.dtype: np.dtype[Any] = source.dtype
+        self.chunk_bytes = source.chunk_bytes
         self.wavelengths_nm = metadata.wavelengths.nm
         self.fwhm_nm = metadata.wavelengths.fwhm_nm
         self.band_names = metadata.band_names

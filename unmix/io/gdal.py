@@ -54,6 +54,12 @@ class GdalSource(Source):
         self._mixed = len(set(dataset.dtypes)) > 1
         self._has_mask = MaskFlags.per_dataset in dataset.mask_flag_enums[0]
 
+    @property
+    def chunk_bytes(self) -> int:
+        """A pixel-interleaved block holds every band, though each can be asked for alone."""
+        together = getattr(self._dataset.interleaving, "name", "") == "pixel"
+        return super().chunk_bytes * (self.shape[1] if together else 1)
+
     def read(self, rows: slice, bands: slice, cols: slice) -> Array:
         indexes = list(range(bands.start + 1, bands.stop + 1))
         window = Window.from_slices(rows, cols)

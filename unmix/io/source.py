@@ -24,6 +24,11 @@ class Source:
     chunks: tuple[int, int, int] = (1, 1, 1)
     """The box that the file decodes as a whole, however little of it is asked for."""
 
+    @property
+    def chunk_bytes(self) -> int:
+        """The least that reading anything brings into memory."""
+        return math.prod(self.chunks) * self.dtype.itemsize
+
     def read(self, rows: slice, bands: slice, cols: slice) -> Array:
         """A box of values in native byte order, with any strides."""
         raise NotImplementedError

@@ -247,6 +247,7 @@ def _rows_in_use(sheet: Sheet, bands: int, taken: set[int | None]) -> tuple[Arra
     )
     raise InputError(
         f"{sheet.path}: lists {count} wavelengths{unmarked}, but the cube has {bands} bands; "
+        f"lines {sheet.rows[0].line} to {sheet.rows[-1].line} were read as the table, so "
         "give one row for each band of the file, bad bands included"
     )
 

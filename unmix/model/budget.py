@@ -37,16 +37,14 @@ def place_arrays(scene: Scene, demand: Demand, resources: Resources, memory: int
     values = padded * bands * kept_type(scene.cube.dtype, real).itemsize
     weights = padded * bands * real.itemsize * demand.weighted
     tile_rows = 3 * bands + demand.components**2 * (1 + demand.weighted) // 2
+    sample = 8 * bands * min(SAMPLE_SIZE, len(scene.rows) * len(scene.cols))
     fixed = (
         _PROGRAM_BYTES
-        + _SAMPLE_COPIES
-        * (1 + demand.weighted)
-        * min(SAMPLE_SIZE, len(scene.rows) * len(scene.cols))
-        * bands
-        * 8
+        + _SAMPLE_COPIES * (1 + demand.weighted) * sample
         + min(SUMS_BYTES, state)
         + resources.threads * tile_rows * TILE * real.itemsize
         + 4 * len(scene.cols) * scene.cube.bands * scene.cube.dtype.itemsize
+        + 2 * scene.cube.chunk_bytes
     )
     if memory < fixed:
         raise InputError(
