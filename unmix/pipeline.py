@@ -90,7 +90,7 @@ def _failing_together(communicator: Communicator) -> Iterator[None]:
             place = f"{error.filename}: " if error.filename else ""
             raise UnmixError(
                 f"{place}{error.strerror or error}. Earlier results and the last checkpoint are "
-                "intact; once that is mended, run again with --resume."
+                "intact; once that is mended, add --resume to the same command."
             ) from error
         except MemoryError as error:
             raise UnmixError(

@@ -54,6 +54,7 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, name):
     config = settings(tmp_path / "broken", CUBE, **MODELS[name])
     stopped = interrupt(config, 2)
     assert (stopped.status, stopped.iterations) == ("interrupted", 2)
+    assert not [warning for warning in stopped.warnings if "fit" in warning]
     limited(config, 3, resume=True)
     limited(config, 70, resume=True)
     assert_identical(limited(config, 130, resume=True), expected)

@@ -183,8 +183,10 @@ def _summarise(
 
 
 def _report(written: results.Results, preview: Preview, figures: bool, context: Context) -> None:
-    with context.timed("report"):
-        context.collect(warnings=diagnose(written, preview))
+    # Advice on the fit of a run that was cut short would mislead.
+    if written.summary["status"] != Status.INTERRUPTED:
+        with context.timed("report"):
+            context.collect(warnings=diagnose(written, preview))
     if figures:
         with context.timed("figures"):
             from unmix.report.figures import draw_figures
