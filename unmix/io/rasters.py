@@ -192,7 +192,7 @@ class _GeoTiff:
         return (first_row, first_row + rows), (0, self._layout.cols)
 
     def _failure(self) -> OSError:
-        cause = "The map was not written whole; is the disk full, or a quota reached?"
+        cause = "The map was not written whole; the disk may be full, or a quota reached"
         return OSError(errno.EIO, cause, str(self._path))
 
     @contextlib.contextmanager

@@ -10,8 +10,7 @@ from unmix.kernels.simd import LANES, flagged, fma, like, load, maximum, sqrt, s
 from unmix.kernels.threads import Threaded
 from unmix.kernels.tiles import find_in_file, find_packed, has_pixels, tiles_of
 
-# Sums over the elements that take part. WEIGHTED_* carry the weights; DATA is the cube's square.
-WEIGHTED_SQUARES, WEIGHTED_DATA, SQUARES, DATA, ABSOLUTE, ELEMENTS, SUMS = range(7)
+SUMS = 6
 
 
 class Model(NamedTuple):
