@@ -1,6 +1,6 @@
 """An iteration's cost across shapes and constraints, against what the hardware allows.
 
-A case's floor is its arithmetic at the rate of a large matrix product, plus its memory traffic at
+A case's estimate is its arithmetic at the rate of a large matrix product, plus its memory traffic at
 the rate of a plain read of as many bytes.
 """
 
@@ -105,7 +105,7 @@ def _needs(shape: Shape, true_steps: bool) -> tuple[float, float]:
 
 def main(folder: Path) -> None:
     title = f"An iteration on {ROWS} x 512 pixels, 191 int16 bands and K = 4, unless stated"
-    heading(title, "Case", "Iteration", "Floor", "Ratio (target ≤ 2)")
+    heading(title, "Case", "Iteration", "Estimate", "Ratio (target ≤ 2)")
     square = np.ones((1200, 1200), np.float32)
     for name, shape in CASES.items():
         with prepared(_config(folder, shape)) as solver, threadpool_limits(THREADS):
@@ -118,5 +118,5 @@ def main(folder: Path) -> None:
                 lambda solver=solver: advance(solver, 5),
                 rounds=3,
             )
-        floor = reads / 5 + ROWS * operations * product / len(square) ** 3
-        row(name, duration(steps / 5), duration(floor), f"{steps / 5 / floor:.1f}")
+        estimate = reads / 5 + ROWS * operations * product / len(square) ** 3
+        row(name, duration(steps / 5), duration(estimate), f"{steps / 5 / estimate:.1f}")

@@ -1,4 +1,4 @@
-"""Large cubes: memory, streaming and ranks. Needs 6 GB of disk and 3 GB of memory."""
+"""Large cubes: memory, streaming and ranks. Needs 7 GB of disk and 3 GB of memory."""
 
 import json
 from pathlib import Path
