@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks import suite
 from benchmarks.accuracy_peers import PEERS, scikit_learn
-from benchmarks.measure import duration, fastest, heading, row
+from benchmarks.measure import duration, heading, row, timed
 from benchmarks.scoring import REAL_SCENES, Score, real_scene, score_peer, score_unmix
 from unmix.model.count import estimate_count
 
@@ -40,7 +40,7 @@ def _real_scenes() -> None:
         lambda case=case: scikit_learn(_pixels(case), case.endmembers.shape[1], 0, "cd", tol=0)
         for case in cases
     ]
-    row("NMF, cd: 500 iterations", *map(duration, fastest(*jobs, rounds=2)))
+    row("NMF, cd: 500 iterations", *map(duration, timed(*jobs, rounds=2)))
     row("`components: auto`", *(estimate_count(_pixels(case)).count for case in cases))
 
 

@@ -1,7 +1,7 @@
 """An iteration's cost across shapes and constraints, against what the hardware allows.
 
-A case's estimate is its arithmetic at the rate of a large matrix product, plus its memory traffic at
-the rate of a plain read of as many bytes.
+A case's estimate is its arithmetic at the rate of a large matrix product, plus its memory
+traffic at the rate of a plain read of as many bytes.
 """
 
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import advance, prepared
-from benchmarks.measure import THREADS, duration, fastest, heading, read_once, row
+from benchmarks.measure import THREADS, duration, heading, read_once, row, timed
 
 # Per abundance, what a constraint adds: passes over a float32 array, and vector operations.
 _EXTRA = {"tv": (7, 100), "flat": (1, 3), "entropy": (7, 120), "sum_to_one": (0, 15)}
@@ -112,7 +112,7 @@ def main(folder: Path) -> None:
             advance(solver, 5)
             traffic, operations = np.multiply(_needs(shape, solver.problem.true_steps), shape.cols)
             block = np.ones((ROWS, int(traffic / 4)), np.float32)
-            product, reads, steps = fastest(
+            product, reads, steps = timed(
                 lambda: square @ square,
                 lambda block=block: [read_once(block) for _ in range(5)],
                 lambda solver=solver: advance(solver, 5),

@@ -4,16 +4,17 @@ import json
 import os
 import sys
 from pathlib import Path
+from statistics import median
 
 from benchmarks.harness import PAPER_SIZED_PIXELS, paper_model
 from benchmarks.measure import (
     BIN,
     RATIO_COLUMNS,
     execute,
-    fastest,
     heading,
     paper_sized_scene,
     run_command,
+    timed,
     versus,
 )
 from benchmarks.reference import proxmin_bsdmm
@@ -41,7 +42,7 @@ def _figures(folder: Path, name: str, repeat: int) -> None:
         script = _EMPTY_FIGURES.format(sizes=list(figure_sizes(folder / "out").values()), dpi=DPI)
         execute([sys.executable, "-c", script], cwd=folder)
         empty.append(float((folder / "seconds").read_text()))
-    versus(f"The four figures, {name} / four empty ones", min(ours), min(empty), "≤ 2")
+    versus(f"The four figures, {name} / four empty ones", median(ours), median(empty), "≤ 2")
 
 
 def main(folder: Path) -> None:
@@ -50,14 +51,14 @@ def main(folder: Path) -> None:
     problem = paper_problem(header)
     config = paper_model(header, PAPER_SIZED_PIXELS, max_iterations=150, eps_rel=0)
     command = run_command(folder, config)
-    ours, theirs = fastest(
+    ours, theirs = timed(
         lambda: execute(command), lambda: proxmin_bsdmm(*problem, 10, 150), rounds=3
     )
     versus("The whole command, 150 iterations / proxmin's 150 alone", ours, theirs, "≤ 0.25")
     cold = {**os.environ, "UNMIX_CACHE_DIR": str(folder / "cold")}
-    (first,) = fastest(lambda: execute(command, env=cold), rounds=1)
+    (first,) = timed(lambda: execute(command, env=cold), rounds=1)
     versus("The same command with nothing compiled / cached", first, ours, "")
-    times = fastest(
+    times = timed(
         lambda: execute([BIN / "unmix", "--help"]),
         lambda: execute([sys.executable, "-c", "import click"]),
         rounds=9,

@@ -56,17 +56,17 @@ def megabytes(size: float) -> str:
     return f"{size / 1e6:,.0f} MB"
 
 
-def fastest(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
-    """Each job's best time. They take turns, so that a busy spell slows them all alike."""
-    best = [np.inf] * len(jobs)
-    for _ in range(rounds):
+def timed(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each job's median time. They take turns, so that a busy spell slows them all alike."""
+    seconds = np.empty((rounds, len(jobs)))
+    for turn in seconds:
         for index, job in enumerate(jobs):
             # Idle worker threads of the last job spin for a while.
             time.sleep(0.15)
             began = time.perf_counter()
             job()
-            best[index] = min(best[index], time.perf_counter() - began)
-    return best
+            turn[index] = time.perf_counter() - began
+    return np.median(seconds, axis=0).tolist()
 
 
 @numba.njit(parallel=True, fastmath=True)

@@ -2,17 +2,18 @@
 
 import json
 from pathlib import Path
+from statistics import median
 
 from benchmarks.harness import PAPER_SIZED_PIXELS, advance, paper_model, prepared
 from benchmarks.measure import (
     BIN,
     RATIO_COLUMNS,
     execute,
-    fastest,
     heading,
     megabytes,
     paper_sized_scene,
     run_command,
+    timed,
     versus,
 )
 from unmix.stages.context import Context
@@ -41,7 +42,7 @@ def _in_memory(folder: Path) -> None:
     whole, tenth = _model(folder, 9), _model(folder, 9)
     tenth["input"]["window"] = {"rows": [0, 180]}
     with prepared(whole) as large, prepared(tenth) as small:
-        times = fastest(lambda: advance(large, 5), lambda: advance(small, 50))
+        times = timed(lambda: advance(large, 5), lambda: advance(small, 50))
     versus("An iteration, 3.24 million pixels / a tenth", times[0] / 5, times[1] / 50, "≤ 11")
     peaks = [_peaks(folder, config).resident for config in (whole, tenth)]
     versus("Likewise: peak memory", *peaks, "≤ 11", megabytes)
@@ -50,7 +51,7 @@ def _in_memory(folder: Path) -> None:
 def _streamed(folder: Path) -> None:
     config = _model(folder, 9)
     with prepared(config, Context(memory=600 * MB)) as streamed, prepared(config) as resident:
-        times = fastest(lambda: advance(streamed, 5), lambda: advance(resident, 5))
+        times = timed(lambda: advance(streamed, 5), lambda: advance(resident, 5))
     versus("An iteration, 1.2 GB cube: streamed / in memory", *(t / 5 for t in times), "≤ 2")
     for name, repeat, limit in (("1.2", 9, 600), ("4.4", 17, 1000)):
         peak = _peaks(folder, _model(folder, repeat), "--memory", f"{limit}MB").anonymous
@@ -59,13 +60,13 @@ def _streamed(folder: Path) -> None:
 
 
 def _ranks(folder: Path) -> None:
-    command, best = run_command(folder, _model(folder, 5, 100), "--threads", 1), {}
-    for ranks in (1, 2) * 3:
+    command, seconds = run_command(folder, _model(folder, 5, 60), "--threads", 1), {1: [], 2: []}
+    for ranks in (1, 2) * 5:
         execute([BIN / "mpiexec", "-n", str(ranks), *command])
         timings = json.loads((folder / "out/run.json").read_text())["timings"]
-        seconds = (timings["solve"] - timings["checkpoints"]) / 100
-        best[ranks] = min(best.get(ranks, seconds), seconds)
-    versus("An iteration, a million pixels: a one-thread rank / two", best[1], best[2], "≥ 1.6")
+        seconds[ranks].append((timings["solve"] - timings["checkpoints"]) / 60)
+    times = map(median, seconds.values())
+    versus("An iteration, a million pixels: a one-thread rank / two", *times, "≥ 1.6")
 
 
 def main(folder: Path) -> None:

@@ -26,11 +26,11 @@ from benchmarks.harness import (
 from benchmarks.measure import (
     RATIO_COLUMNS,
     THREADS,
-    fastest,
     heading,
     paper_sized_scene,
     read_once,
     row,
+    timed,
     versus,
 )
 from benchmarks.reference import proxmin_bsdmm
@@ -63,7 +63,7 @@ def _nmf_iteration(problem) -> float:
         return lambda: model.fit(pixels, W=maps.T.copy() + 1, H=spectra.T.copy())
 
     with warnings.catch_warnings(action="ignore"), threadpool_limits(THREADS):
-        times = fastest(fit("cd", 10), fit("cd", 70), fit("mu", 10), fit("mu", 70), rounds=3)
+        times = timed(fit("cd", 10), fit("cd", 70), fit("mu", 10), fit("mu", 70), rounds=3)
     return min(times[1] - times[0], times[3] - times[2]) / 60
 
 
@@ -73,7 +73,7 @@ def _iterations(header: Path, count: int, *others) -> list[float]:
     with ExitStack() as stack:
         solvers = [stack.enter_context(prepared(config, Context(n))) for n in (THREADS, 1, 2)]
         jobs = [lambda solver=solver: advance(solver, count) for solver in solvers]
-        times = fastest(*jobs, *others, rounds=7)
+        times = timed(*jobs, *others, rounds=15)
     return [seconds / count for seconds in times[:3]] + times[3:]
 
 
@@ -81,7 +81,7 @@ def _iteration_costs(folder: Path) -> None:
     header = paper_sized_scene(folder)
     problem = paper_problem(header)
     ours, one, two = _iterations(header, 200)
-    reference = min(_proxmin_iteration(problem) for _ in range(3))
+    reference = np.median([_proxmin_iteration(problem) for _ in range(5)])
     versus("An iteration, paper-sized: `proxmin.bsdmm` / ours", reference, ours, "≥ 50")
     versus("Likewise: scikit-learn's float32 NMF / ours", _nmf_iteration(problem), ours, "≥ 5")
     versus("Likewise: one thread / two", one, two, "≥ 1.7")
@@ -107,14 +107,15 @@ def _time_to_objective(folder: Path, name: str, path: Path, pixels, weight: floa
         for limit in range(5, 5000, 5)
         if run("accelerated", max_iterations=limit, eps_rel=0).objective <= exact.objective
     )
-    with (
-        prepared(paper_model(path, pixels, weight, scheme="exact")) as slow,
-        prepared(paper_model(path, pixels, weight, scheme="accelerated")) as fast,
-    ):
-        # One round: later iterations of `accelerated` are cheaper than its first.
-        times = fastest(
-            lambda: advance(slow, exact.iterations), lambda: advance(fast, needed), rounds=1
-        )
+
+    def from_the_start(scheme, iterations):
+        with prepared(paper_model(path, pixels, weight, scheme=scheme)) as solver:
+            return timed(lambda: advance(solver, iterations), rounds=1)[0]
+
+    limits = {"exact": exact.iterations, "accelerated": needed}
+    times = np.median(
+        [[from_the_start(*pair) for pair in limits.items()] for _ in range(5)], axis=0
+    )
     work = f"`exact`'s {exact.iterations} iterations / `accelerated`'s {needed}"
     versus(f"Time to the same objective, {name}: {work}", *times, "≥ 3")
 
@@ -142,7 +143,7 @@ def _fixed_spectra(folder: Path) -> None:
                     solver.fidelity.x[:] = solver.fidelity.v[:] = 0
                     advance(solver, 1)
 
-            theirs, ours = fastest(lambda p=peer: p(pixels[::10]), from_nothing, rounds=3)
+            theirs, ours = timed(lambda p=peer: p(pixels[::10]), from_nothing, rounds=3)
         versus(f"Fixed spectra, Jasper Ridge: {name} / ours", 10 * theirs, ours / 10, f"≥ {target}")
 
 

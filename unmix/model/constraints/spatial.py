@@ -61,7 +61,7 @@ class TotalVariation(Penalty, MapConstraint):
     Differences that touch a masked pixel are left out.
     """
 
-    DEFAULT_STRENGTH = 0.5
+    DEFAULT_STRENGTH = 0.35
     isotropic: bool
     x: float
     y: float
