@@ -46,7 +46,7 @@ def duration(seconds: float) -> str:
 
 def versus(work: str, top: float, bottom: float, target: str, unit=duration) -> None:
     """A row under `RATIO_COLUMNS`."""
-    row(work, f"{unit(top)} / {unit(bottom)}", f"{top / bottom:.3g}", target)
+    row(work, f"{unit(top)} / {unit(bottom)}", f"{float(f'{top / bottom:.3g}'):,g}", target)
 
 
 RATIO_COLUMNS = ("Ratio of", "Measured", "Ratio", "Target")
