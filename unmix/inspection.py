@@ -148,6 +148,7 @@ def describe(facts: dict[str, Any]) -> str:
             f"{k}: {error:.2%}" for k, error in estimate["errors"].items() if error is not None
         )
         lines.append(("Misfit by count", ", ".join(errors)))
+        lines.append(("HySime's count", f"{estimate['hysime']} dimensions above the noise"))
     return "\n".join(f"{label:<16}{value}" for label, value in lines)
 
 

@@ -69,6 +69,7 @@ def test_components_and_quicklook(tmp_path):
     header, picture = write_envi(tmp_path, mixed()), tmp_path / "look.png"
     result = inspect(header, "--json", "--components", "--quicklook", picture)
     assert json.loads(result.stdout)["components"]["count"] == 3
+    assert "HySime's count  3 dimensions" in inspect(header, "--components").stdout
     assert imread(picture).std() > 0.1
     assert inspect(header, "--quicklook", header).exit_code == 2
 
