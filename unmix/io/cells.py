@@ -116,21 +116,20 @@ def _find_separator(lines: Sequence[str]) -> str:
 
 def _commas_are_in_numbers(path: Path, lines: Sequence[str], wavelengths: bool) -> bool:
     """Whether lines such as `401,28` hold one number each, not two."""
-    numeric = [line.strip() for line in lines if re.match(r"[-+.\d]", line)]
-    if all(map(is_number, numeric)) and any("," not in line for line in numeric):
-        return True
     matches = [_ONE_OR_TWO.fullmatch(line.strip()) for line in lines]
     pairs = [match for match in matches if match]
     if not pairs:
         return False
     start = matches.index(pairs[0])
-    if any(m is None and re.match(r"[-+.\d]", s) for m, s in zip(matches, lines, strict=True)):
-        return False
     heading = lines[start - 1].split(",") if start else []
+    if len(heading) == 2 and not is_unit(heading[1]) and not is_number(lines[start - 1].strip()):
+        return False
+    numeric = [line.strip() for line in lines if re.match(r"[-+.\d]", line)]
+    if not all(map(_ONE_OR_TWO.fullmatch, numeric)):
+        # Grouped thousands, as in `1,010.75` below `990.25`.
+        return all(map(is_number, numeric)) and any("," not in line for line in numeric)
     first = np.array([int(pair[1]) for pair in pairs])
     steps = np.diff(first)
-    if len(heading) == 2 and not is_unit(heading[1]):
-        return False
     if len(first) > 2 and first[0] <= 1 and (steps == 1).all():
         return False
     seconds = [pair[2] for pair in pairs]
