@@ -22,10 +22,6 @@ def _cell(scores: list[Score], summary=np.median) -> str:
     return f"{degrees:.2f}°, {rmse:.3f}" + f" ({unconverged} not converged)" * bool(unconverged)
 
 
-def _pixels(case: suite.Case) -> np.ndarray:
-    return case.cube.reshape(-1, case.cube.shape[-1])
-
-
 def _real_scenes() -> None:
     cases = [real_scene(name) for name in REAL_SCENES]
     heading("Real scenes: mean angle and fraction RMSE over five seeds", "Method", *REAL_SCENES)
@@ -37,11 +33,11 @@ def _real_scenes() -> None:
         row(f"{name}, median", *map(_cell, scores))
     row("unmix: time, less start-up", *(duration(np.median([s.seconds for s in o])) for o in ours))
     jobs = [
-        lambda case=case: scikit_learn(_pixels(case), case.endmembers.shape[1], 0, "cd", tol=0)
+        lambda case=case: scikit_learn(case.pixels, case.endmembers.shape[1], 0, "cd", tol=0)
         for case in cases
     ]
     row("NMF, cd: 500 iterations", *map(duration, timed(*jobs, rounds=2)))
-    row("`components: auto`", *(estimate_count(_pixels(case)).count for case in cases))
+    row("`components: auto`", *(estimate_count(case.pixels).count for case in cases))
 
 
 def _simulated_suite() -> None:
@@ -98,7 +94,7 @@ def _counts() -> None:
     heading("`components: auto` at 30 dB: right answers of ten", "Library", *counts)
     for name in ("usgs", "berlin"):
         found = [
-            [estimate_count(_pixels(suite.separated(name, k, n))).count == k for n in range(10)]
+            [estimate_count(suite.separated(name, k, n).pixels).count == k for n in range(10)]
             for k in counts
         ]
         row(name, *map(sum, found))

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from unmix.config.loader import load_config
 from unmix.model.solver import Solver
-from unmix.optim import Status, Stopping
+from unmix.optim import Stopping
 from unmix.stages.begin import begin
 from unmix.stages.context import Context
 from unmix.stages.prepare import open_inputs, read_pixels
@@ -43,14 +43,10 @@ def prepared(settings: dict, context: Context | None = None) -> Iterator[Solver]
         yield begin(config, inputs, read_pixels(config, inputs, context), None, context)[0]
 
 
-def advance(solver: Solver, iterations: int, watch=lambda progress: False) -> None:
-    """So many more iterations, with every residual norm; fewer if `watch` returns true."""
+def advance(solver: Solver, iterations: int) -> None:
+    """So many more iterations, with every residual norm."""
     stopping = Stopping(0, 0, solver.progress.iterations + iterations)
-
-    def supervise(progress, status):
-        return Status.INTERRUPTED if watch(progress) else status
-
-    solver.solve(stopping, supervise, full_history=False)
+    solver.solve(stopping, lambda progress, status: status, full_history=False)
 
 
 def factors(solver: Solver) -> tuple[np.ndarray, np.ndarray]:

@@ -48,7 +48,7 @@ def compare(case: Case, spectra: np.ndarray, abundances: np.ndarray) -> tuple[fl
 
 def score_peer(peer, case: Case, seed: int) -> Score:
     began = time.perf_counter()
-    answer = peer(case.cube.reshape(-1, case.cube.shape[-1]), case.endmembers.shape[1], seed)
+    answer = peer(case.pixels, case.endmembers.shape[1], seed)
     seconds = time.perf_counter() - began
     return Score(*compare(case, *answer), seconds)
 

@@ -124,7 +124,7 @@ def _fixed_spectra(folder: Path) -> None:
     from pysptools.abundance_maps.amaps import FCLS
 
     case = real_scene("jasper")
-    pixels, spectra = case.cube.reshape(-1, len(case.endmembers)), case.endmembers / 2
+    pixels, spectra = case.pixels, case.endmembers / 2
     np.savetxt(folder / "known.csv", spectra, delimiter=",", header="a,b,c,d", comments="")
     peers = [
         ("`scipy.optimize.nnls` in a loop", [], 20, lambda p: [nnls(spectra, x) for x in p]),

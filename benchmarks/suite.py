@@ -40,6 +40,11 @@ class Case:
     abundances: np.ndarray  # (rows, cols, K), summing to 1
 
     @property
+    def pixels(self) -> np.ndarray:
+        """The cube as (n, bands)."""
+        return self.cube.reshape(-1, self.cube.shape[-1])
+
+    @property
     def fractions(self) -> np.ndarray:
         """Shares with each spectrum scaled to a peak of 1."""
         shares = self.abundances * self.endmembers.max(axis=0)

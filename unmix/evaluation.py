@@ -14,6 +14,7 @@ from unmix.io.library import Library, read_library
 from unmix.io.resample import resample
 from unmix.io.results import Results
 from unmix.model.scores import match_spectra
+from unmix.parallel.strips import runs
 
 _BLOCK_VALUES = 1 << 20
 
@@ -84,9 +85,7 @@ def _on_run_bands(reference: Library, found: Library, results: Results, notes: l
     source = results.summary["input"]
     spectra = resample(
         reference,
-        bands=np.asarray(
-            source["bands_used"] if found.band_indices is None else found.band_indices
-        ),
+        bands=np.asarray(found.band_indices),
         total_bands=source["bands"],
         wavelengths_nm=found.wavelengths_nm,
         fwhm_nm=found.fwhm_nm,
@@ -123,7 +122,7 @@ def _with_fractions(
     for rows, shares in _run_fractions(results, names):
         there = range(first_row + rows.start, first_row + rows.stop)
         expected = truth.read(there, range(first_col, first_col + shares.shape[1]))
-        expected = expected[..., list(band_of.values())].astype(np.float64)
+        expected = expected[..., list(band_of.values())]
         both = np.isfinite(expected).all(axis=-1) & np.isfinite(shares).all(axis=-1)
         expected, shares = expected[both], shares[both]
         for place, material in enumerate(band_of):
@@ -197,10 +196,8 @@ def _run_fractions(results: Results, names: Sequence[str]) -> Iterator[tuple[ran
     afresh = any(name in results.summary.get("background", ()) for name in names)
     peaks = results.endmembers().spectra.max(axis=0)
     with open_cube(results.raster_path("abundances" if afresh else "fractions")) as maps:
-        step = max(1, _BLOCK_VALUES // (maps.cols * maps.bands))
-        for first in range(0, maps.rows, step):
-            rows = range(first, min(first + step, maps.rows))
-            shares = maps.read(rows).astype(np.float64)
+        for rows in runs(range(maps.rows), _BLOCK_VALUES // (maps.cols * maps.bands)):
+            shares = maps.read(rows)
             if afresh and results.summary.get("fractions") != "abundances":
                 shares *= peaks
                 whole = shares.sum(axis=-1, keepdims=True)

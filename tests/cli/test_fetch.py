@@ -7,9 +7,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
-from unmix.cli import main
+from tests.runs import command
 from unmix.io.download import DATASETS
 
 MEMBERS = {
@@ -65,7 +64,7 @@ def serve(tmp_path, monkeypatch):
 
 
 def fetch(*options):
-    return CliRunner().invoke(main, ["fetch", "dc-mall", *options], catch_exceptions=False)
+    return command("fetch", "dc-mall", *options)
 
 
 def files(folder="data"):

@@ -3,22 +3,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from click.testing import CliRunner
 
 from tests.io.cubes import listed, mixed, write_envi
-from unmix.cli import main
+from tests.runs import command
 from unmix.config.loader import load_config
 
 NM = np.arange(400, 2400, 25)
 
 
-def unmix(*arguments):
-    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
-
-
 def excluded(folder, values):
     header = write_envi(folder, values, f"wavelength = {listed(NM)}")
-    return yaml.safe_load(unmix("init", header).stdout)["input"].get("exclude_bands")
+    return yaml.safe_load(command("init", header).stdout)["input"].get("exclude_bands")
 
 
 @pytest.mark.parametrize("name", ["scene", "a: b #c", "é 'x' \"y\"", "~", "1e3", "a\\b", "$HOME"])
@@ -26,7 +21,7 @@ def test_paths_survive_yaml(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     header = write_envi(tmp_path, mixed(), name=name)
     for target in ("config.yaml", "new/deeper/config.yaml"):
-        assert unmix("init", header.name, "-o", target).exit_code == 0
+        assert command("init", header.name, "-o", target).exit_code == 0
         config = load_config(Path(target))
         assert config.input.path.samefile(header)
         assert config.components == 3
@@ -34,13 +29,15 @@ def test_paths_survive_yaml(tmp_path, monkeypatch, name):
 
 
 def test_a_path_that_no_config_can_hold_is_refused(tmp_path):
-    assert "control characters" in unmix("init", write_envi(tmp_path, mixed(), name="a\nb")).stderr
+    assert (
+        "control characters" in command("init", write_envi(tmp_path, mixed(), name="a\nb")).stderr
+    )
 
 
 def test_printed_configs_work_from_anywhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     header = write_envi(tmp_path, mixed())
-    text = unmix("init", header.name).stdout
+    text = command("init", header.name).stdout
     assert yaml.safe_load(text)["input"]["path"] == str(header)
     assert text.startswith("# yaml-language-server: $schema=file://")
     assert {path.name for path in tmp_path.iterdir()} == {"scene.hdr", "scene.img"}
@@ -50,7 +47,7 @@ def test_options_reach_the_config(tmp_path):
     table = mixed().reshape(-1, 40)
     np.savez(tmp_path / "x.npz", no=table, other=table)
     options = "--variable", "no", "--axes", "pixels,bands", "--shape", 24, 31, "--nodata", -1e30
-    unmix("init", tmp_path / "x.npz", *options, "-o", tmp_path / "c.yaml")
+    command("init", tmp_path / "x.npz", *options, "-o", tmp_path / "c.yaml")
     given = load_config(tmp_path / "c.yaml").input
     assert (given.variable, given.axes) == ("no", ["pixels", "bands"])
     assert (given.shape, given.nodata) == ((24, 31), -1e30)
@@ -59,10 +56,10 @@ def test_options_reach_the_config(tmp_path):
 def test_nothing_is_overwritten_unasked(tmp_path):
     header, target = write_envi(tmp_path, mixed()), tmp_path / "config.yaml"
     target.write_text("mine")
-    assert "--overwrite" in unmix("init", header, "-o", target).stderr
+    assert "--overwrite" in command("init", header, "-o", target).stderr
     assert target.read_text() == "mine"
-    assert unmix("init", header, "-o", header, "--overwrite").exit_code == 2
-    assert unmix("init", header, "-o", target, "--overwrite").exit_code == 0
+    assert command("init", header, "-o", header, "--overwrite").exit_code == 2
+    assert command("init", header, "-o", target, "--overwrite").exit_code == 0
     assert load_config(target).input.path == header
 
 
@@ -79,8 +76,8 @@ def test_poor_bands_are_left_out(tmp_path):
 def test_the_config_runs_unchanged(tmp_path):
     values = mixed()
     values[..., 10] = 0
-    unmix("init", write_envi(tmp_path, values), "-o", tmp_path / "job" / "config.yaml")
-    result = unmix("run", tmp_path / "job" / "config.yaml", "--set", "output.figures=false")
+    command("init", write_envi(tmp_path, values), "-o", tmp_path / "job" / "config.yaml")
+    result = command("run", tmp_path / "job" / "config.yaml", "--set", "output.figures=false")
     assert result.exit_code == 0, result.stderr
     table = np.loadtxt(
         tmp_path / "job" / "scene_unmixed" / "endmembers.csv", delimiter=",", skiprows=1, usecols=0
@@ -89,6 +86,6 @@ def test_the_config_runs_unchanged(tmp_path):
 
 
 def test_a_constant_scene_gets_no_config(tmp_path):
-    result = unmix("init", write_envi(tmp_path, np.ones((5, 7, 4))), "-o", tmp_path / "c.yaml")
+    result = command("init", write_envi(tmp_path, np.ones((5, 7, 4))), "-o", tmp_path / "c.yaml")
     assert (result.exit_code, (tmp_path / "c.yaml").exists()) == (2, False)
     assert "constant" in result.stderr

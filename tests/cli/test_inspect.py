@@ -2,19 +2,18 @@ import json
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 from tests.io.cubes import counting, mixed, write_envi
-from unmix.cli import main
+from tests.runs import command
 from unmix.inspection import survey
 from unmix.io.scene import Scene, SceneOptions, open_scene
 from unmix.report.preview import PreviewPlan
 
 
 def inspect(*arguments):
-    return CliRunner().invoke(main, ["inspect", *map(str, arguments)], catch_exceptions=False)
+    return command("inspect", *arguments)
 
 
 @pytest.fixture

@@ -6,17 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import spectral
-from click.testing import CliRunner
 
-from unmix.cli import main
+from tests.runs import command
 from unmix.model.simulation import files, simulate
 
 SAMPLE = Path(__file__).resolve().parents[2] / "sample_data"
 SMALL = ("--rows", 12, "--cols", 17)
-
-
-def unmix(*arguments):
-    return CliRunner().invoke(main, [str(argument) for argument in arguments])
 
 
 def read(header):
@@ -29,7 +24,7 @@ def contents(folder):
 
 def test_files_hold_the_scene_and_its_truth(tmp_path, monkeypatch):
     monkeypatch.setattr(files, "_BLOCK_PIXELS", 90)
-    assert unmix("simulate", tmp_path, *SMALL, "--components", 5, "--snr", "inf").exit_code == 0
+    assert command("simulate", tmp_path, *SMALL, "--components", 5, "--snr", "inf").exit_code == 0
     header = spectral.envi.read_envi_header(tmp_path / "scene.hdr")
     assert "Simulated" in header["description"]
     assert header["data type"] == "2"
@@ -62,7 +57,7 @@ def test_files_hold_the_scene_and_its_truth(tmp_path, monkeypatch):
     ],
 )
 def test_bad_options_exit_2_and_write_nothing(tmp_path, options, cause):
-    result = unmix("simulate", tmp_path / "demo", *options.split())
+    result = command("simulate", tmp_path / "demo", *options.split())
     assert result.exit_code == 2
     assert cause in result.stderr
     assert not (tmp_path / "demo").exists()
@@ -72,32 +67,32 @@ def test_only_overwrite_replaces_and_only_its_own_files(tmp_path):
     mine = {"config.yaml": b"mine", "notes.txt": b"mine too"}
     for name, content in mine.items():
         (tmp_path / name).write_bytes(content)
-    refused = unmix("simulate", tmp_path, *SMALL)
+    refused = command("simulate", tmp_path, *SMALL)
     assert (refused.exit_code, contents(tmp_path)) == (2, mine)
     assert "--overwrite" in refused.stderr
-    assert unmix("simulate", tmp_path / "notes.txt" / "demo").exit_code == 2
+    assert command("simulate", tmp_path / "notes.txt" / "demo").exit_code == 2
 
-    assert unmix("simulate", tmp_path, *SMALL, "--overwrite").exit_code == 0
+    assert command("simulate", tmp_path, *SMALL, "--overwrite").exit_code == 0
     assert set(contents(tmp_path)) == {*files.FILES, "notes.txt"}
     assert contents(tmp_path)["notes.txt"] == b"mine too"
 
 
 def test_a_failed_write_keeps_the_earlier_scene(tmp_path, monkeypatch):
-    unmix("simulate", tmp_path, *SMALL)
+    command("simulate", tmp_path, *SMALL)
     before = contents(tmp_path)
 
     def full(*_, **__):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(Path, "write_text", full)
-    result = unmix("simulate", tmp_path, *SMALL, "--seed", 1, "--overwrite")
+    result = command("simulate", tmp_path, *SMALL, "--seed", 1, "--overwrite")
     assert (result.exit_code, contents(tmp_path)) == (1, before)
     assert "No space left" in result.stderr
 
 
 def test_the_sample_data_is_what_its_readme_makes(tmp_path):
-    command = re.search(r"unmix simulate sample_data (.*)", (SAMPLE / "README.md").read_text())
-    assert unmix("simulate", tmp_path, *shlex.split(command[1])).exit_code == 0
+    recipe = re.search(r"unmix simulate sample_data (.*)", (SAMPLE / "README.md").read_text())
+    assert command("simulate", tmp_path, *shlex.split(recipe[1])).exit_code == 0
     assert sum((SAMPLE / name).stat().st_size for name in files.FILES) < 2_000_000
     assert np.allclose(read(tmp_path / "scene.hdr"), read(SAMPLE / "scene.hdr"), atol=1.1e-4)
     for name in ("config.yaml", "scene.hdr"):
@@ -106,11 +101,11 @@ def test_the_sample_data_is_what_its_readme_makes(tmp_path):
 
 @pytest.mark.parametrize(("purity", "degrees", "rmse"), [(1, 1.5, 0.03), (0.75, 6, 0.08)])
 def test_the_config_runs_as_it_stands_and_finds_the_truth(tmp_path, purity, degrees, rmse):
-    unmix("simulate", tmp_path, "--rows", 45, "--cols", 64, "--seed", 5, "--purity", purity)
-    assert unmix("run", tmp_path / "config.yaml", "--set", "output.figures=false").exit_code == 0
+    command("simulate", tmp_path, "--rows", 45, "--cols", 64, "--seed", 5, "--purity", purity)
+    assert command("run", tmp_path / "config.yaml", "--set", "output.figures=false").exit_code == 0
     assert json.loads((tmp_path / "out/run.json").read_text())["warnings"] == []
     truth = ["--endmembers", tmp_path / "truth_endmembers.csv"]
     truth += ["--fractions", tmp_path / "truth_fractions.hdr"]
-    scores = json.loads(unmix("evaluate", tmp_path / "out", *truth, "--json").stdout)
+    scores = json.loads(command("evaluate", tmp_path / "out", *truth, "--json").stdout)
     assert scores["sad_degrees"] < degrees
     assert scores["fraction_rmse"] < rmse

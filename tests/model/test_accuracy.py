@@ -13,10 +13,6 @@ from unmix.model.noise import estimate_noise
 pytestmark = pytest.mark.usefixtures("shared_data")
 
 
-def pixels(case):
-    return case.cube.reshape(-1, case.cube.shape[-1])
-
-
 @pytest.mark.parametrize(("name", "degrees", "rmse"), [("samson", 1.5, 0.025), ("jasper", 2, 0.03)])
 def test_the_standard_scenes(name, degrees, rmse):
     case = real_scene(name)
@@ -24,7 +20,7 @@ def test_the_standard_scenes(name, degrees, rmse):
     assert score.converged
     assert score.degrees <= degrees
     assert score.rmse <= rmse
-    assert abs(estimate_count(pixels(case)).count - case.endmembers.shape[1]) <= 1
+    assert abs(estimate_count(case.pixels).count - case.endmembers.shape[1]) <= 1
 
 
 def test_urban_beats_the_peers():
@@ -59,12 +55,12 @@ def test_noise_weights_help_with_noisy_bands():
 
 @pytest.mark.parametrize("count", range(3, 9))
 def test_the_count_is_exact_on_separated_materials(count):
-    estimate = estimate_count(pixels(suite.separated("usgs", count, 0)))
+    estimate = estimate_count(suite.separated("usgs", count, 0).pixels)
     assert (estimate.count, estimate.clear) == (count, True)
 
 
 def test_each_bands_noise_is_estimated():
-    clean = pixels(suite.piecewise_smooth(1, decibels=200))
+    clean = suite.piecewise_smooth(1, decibels=200).pixels
     levels = np.linspace(0.002, 0.02, clean.shape[1])
     found = estimate_noise(clean + np.random.default_rng(0).normal(0, levels, clean.shape))
     assert np.median(np.abs(found / levels - 1)) < 0.05

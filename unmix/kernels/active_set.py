@@ -27,9 +27,13 @@ from unmix.kernels.simd import (
     where,
 )
 
-# The float64 work array is `(FACTOR + 2 K, K, LANES)`. The caller fills LINEAR, SLOPE, X and the
+# The float64 work array has the `work_shape`. The caller fills LINEAR, SLOPE, X and the
 # symmetric Q, whose row `k` is `work[FACTOR + K + k]`. SIGN is 0 for an entry held at zero.
 LINEAR, SLOPE, X, SIGN, Y, ONES, PIVOT, ROW, FACTOR = range(9)
+
+
+def work_shape(count: int) -> tuple[int, int, int]:
+    return FACTOR + 2 * count, count, LANES
 
 
 @helper

@@ -45,5 +45,5 @@ class Steering:
 
     @property
     def brake(self) -> float:
-        """The factor on the step in the maps."""
+        """From 1 down: what shortens the true steps in both blocks."""
         return float(0.5 ** self.state[_HALVINGS])

@@ -16,7 +16,7 @@ def nonnegative_fit(pixels: Array, spectra: Array, guess: Array | None = None) -
     products, amounts = np.zeros((2, count, -(-size // LANES) * LANES))
     products[:, :size] = spectra @ pixels.T
     amounts[:, :size] = 1.0 if guess is None else guess.T
-    work = np.zeros((active_set.FACTOR + 2 * count, count, LANES))
+    work = np.zeros(active_set.work_shape(count))
     work[active_set.FACTOR + count :] = gram[..., np.newaxis]
     active_set.solve_columns(active_set.solver_address(), products, amounts, work)
     return np.asarray(amounts[:, :size].T)

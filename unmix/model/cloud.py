@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from unmix.arrays import Array, Mask
-from unmix.model.noise import estimate_noise
 
 _BLOCK = 1024
 _MAX_BANDS = 448  # more are averaged in runs, since the cost grows with their square
@@ -26,9 +25,9 @@ class Sample:
     noise: Array  # (bands,) the standard deviation in one pixel
 
     @classmethod
-    def of(cls, values: Array) -> "Sample":
-        """Single pixels, not all zero."""
-        return cls(values, np.ones(len(values)), estimate_noise(values, usable_pixels(values)))
+    def of(cls, values: Array, noise: Array) -> "Sample":
+        """Single pixels."""
+        return cls(values, np.ones(len(values)), noise)
 
 
 @dataclass(frozen=True)

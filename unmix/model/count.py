@@ -45,7 +45,7 @@ def estimate_count(sample: Array) -> CountEstimate:
         return CountEstimate(1, False, {1: 0.0}, 0, "Every sampled pixel is zero.")
     noise = estimate_noise(sample, rows)
     moments = np.sum([block.T @ block for _, block in blocks(sample, rows)], axis=0) / len(rows)
-    count, clear, explanation = _choose(sample, len(rows), moments / np.outer(noise, noise))
+    count, clear, explanation = _choose(Sample.of(sample, noise), len(rows), moments)
 
     power = _powers(moments)
     left = np.append(np.cumsum(power[::-1])[::-1], 0.0) / power.sum()
@@ -54,10 +54,10 @@ def estimate_count(sample: Array) -> CountEstimate:
     return CountEstimate(count, clear, errors, _hysime(moments, noise), explanation)
 
 
-def _choose(sample: Array, pixels: int, whitened: Array) -> tuple[int, bool, str]:
+def _choose(sample: Sample, pixels: int, moments: Array) -> tuple[int, bool, str]:
     """The count, whether it is clear, and why, from the moments in units of the noise."""
-    bands = len(whitened)
-    power = _powers(whitened)[: min(bands, pixels)]
+    bands = len(moments)
+    power = _powers(moments / np.outer(sample.noise, sample.noise))[: min(bands, pixels)]
     # Pure noise reaches this far by chance (Marchenko and Pastur).
     edge = _EDGE_MARGIN * (1 + np.sqrt(bands / pixels)) ** 2
     above = max(1, int((power > edge).sum()))
@@ -100,9 +100,9 @@ def _stands_out(power: Array) -> bool:
     return bool(gap > max(2 * spread, _LEAST_GAP * power[1]) and power[0] > 1)
 
 
-def _large_dimensions(sample: Array) -> int:
+def _large_dimensions(sample: Sample) -> int:
     """One for brightness, and one for each axis along which pixels change shape markedly."""
-    cloud = project(Sample.of(sample), _SHOWN, np.zeros((0, sample.shape[1])))
+    cloud = project(sample, _SHOWN, np.zeros((0, len(sample.noise))))
     weights = cloud.trust * cloud.brightness
     power = _powers((cloud.points.T * weights) @ cloud.points)[1:] - weights @ cloud.blur**2
     degrees = np.degrees(np.sqrt(np.maximum(power, 0.0) / weights.sum()))

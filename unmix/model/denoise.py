@@ -19,14 +19,14 @@ _SIGMAS = 3.5
 
 def denoise(pixels: Pixels, survey: Survey, materials: int) -> Sample:
     """The survey's pixels, each the mean of up to nine. Collective."""
-    looks, total = np.ones(len(survey.sample)), survey.sample
+    single = survey.sample
     if survey.places is None or materials < 2:
-        return Sample(total, looks, survey.noise)
+        return Sample.of(single, survey.noise)
     # Differences are judged along the materials' own axes, where noise is the least of them.
-    moments = total.T @ total / np.outer(survey.noise, survey.noise)
+    moments = single.T @ single / np.outer(survey.noise, survey.noise)
     axes = np.linalg.eigh(moments)[1][:, -materials:] / survey.noise[:, np.newaxis]
     axes = pixels.strip.communicator.share(axes)
-    centres, total = total @ axes, total.copy()
+    centres, total, looks = single @ axes, single.copy(), np.ones(len(single))
     shape = np.array([[len(pixels.strip.all_rows)], [len(pixels.strip.cols)]])
     for step in _STEPS:
         places = survey.places + np.reshape(step, (2, 1))

@@ -10,7 +10,6 @@ from unmix.io import scratch
 from unmix.kernels import active_set, misfit, pixel_step, sweep
 from unmix.kernels.layout import ANY_SUM, TILE
 from unmix.kernels.products import BAND_GROUP
-from unmix.kernels.simd import LANES
 from unmix.model.pixels import Pixels
 
 
@@ -71,7 +70,7 @@ class Fidelity:
         chunks, workers = strip.grid.chunks, strip.workers
         self._space = sweep.Space(
             scratch.zeros((workers, 2, count, TILE), strip.real),
-            scratch.zeros((workers, active_set.FACTOR + 2 * count, count, LANES), np.float64),
+            scratch.zeros((workers, *active_set.work_shape(count)), np.float64),
             np.zeros((chunks, count, _padded(bands))),
             np.zeros((chunks, count, _padded(count))),
             np.zeros((chunks, sweep.SUMS, count)),

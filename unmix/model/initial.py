@@ -49,7 +49,7 @@ def find_start(problem: Problem, pixels: Pixels, survey: Survey, method: str, se
             spectra[:, k] = component.spectrum
 
     sought = np.array([not component.given for component in components])
-    sample = Sample(survey.sample, np.ones(len(survey.sample)), survey.noise)
+    sample = Sample.of(survey.sample, survey.noise)
     if sought.any() and method == "auto":
         sample = denoise(pixels, survey, len(components))
     if sought.any() and communicator.rank == 0:
